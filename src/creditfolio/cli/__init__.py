@@ -1,0 +1,1 @@
+"""Flags in, one library call, a result out."""

@@ -1,0 +1,49 @@
+"""The errors creditfolio raises on purpose, and helpers that word them."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+SCREENFUL = 20
+
+
+class CreditfolioError(Exception):
+    """Base of every deliberate error. Raised itself when a calculation cannot reach a trustworthy answer."""
+
+
+class InputError(CreditfolioError, ValueError):
+    """Bad input. The message names the place, the cause and the remedy."""
+
+
+class InfeasibleError(CreditfolioError):
+    """Limits that cannot all hold.
+
+    `conflict` is a smallest set of limits that contradict each other. `attainable` maps each of them to the
+    nearest value at which it agrees with the others in that set.
+    """
+
+    def __init__(self, message: str, conflict: Sequence[str] = (), attainable: dict[str, float] | None = None) -> None:
+        super().__init__(message)
+        self.conflict = tuple(conflict)
+        self.attainable = dict(attainable or {})
+
+
+def name_some(names: Iterable[object], most: int = 6) -> str:
+    """Join names for a message: 'A, B and C', or 'A, B and 7 more'."""
+    listed = [str(name) for name in names]
+    if len(listed) > most:
+        return f"{', '.join(listed[:most])} and {len(listed) - most:,} more"
+    return " and ".join(filter(None, [", ".join(listed[:-1]), *listed[-1:]]))
+
+
+def list_lines(lines: Sequence[str], total: int | None = None) -> str:
+    """One fault to a line, cut at a screenful. `total` counts the faults when `lines` holds only the first ones."""
+    hidden = (len(lines) if total is None else total) - min(len(lines), SCREENFUL)
+    return "\n".join([*lines[:SCREENFUL], *([f"... and {hidden:,} more."] if hidden > 0 else [])])
+
+
+def suggest(name: str, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or lists the known ones."""
+    by_folded = {str(each).casefold(): str(each) for each in known}
+    if near := get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.6):
+        return f"Did you mean '{by_folded[near[0]]}'?"
+    return f"Choose from {name_some(sorted(by_folded.values()), 12)}."

@@ -1,0 +1,1 @@
+"""Factors, copulas and outcomes: what the engines integrate over."""
