@@ -1,0 +1,67 @@
+"""What every format is turned into: rows of cells. Also the limits on size."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from numbers import Real
+
+from creditfolio.errors import InputError
+
+MOST_ROWS = 1_000_000
+MOST_BYTES = 200_000_000
+MOST_CELLS = 100_000_000
+SPARE_ROWS = 100  # for titles, the header and footers
+
+Cell = str | float
+"""Trimmed text ('' where empty; a stored date is ISO text), or a number that the format stored as one."""
+
+
+class Share(float):
+    """A stored number that is known to be a fraction, such as a cell that a workbook shows as a percentage."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One sheet, text file or frame."""
+
+    rows: list[list[Cell]]
+    name: str = ""
+    labels: Sequence[object] | None = None  # a frame's row labels; its header is row 0 and has none
+    separator: str | None = None
+
+    def place(self, position: int) -> str:
+        """The row as its owner knows it."""
+        return f"row {position + 1 if self.labels is None else self.labels[position - 1]}"
+
+
+def to_cell(value: object) -> Cell:
+    """A value from a workbook or a frame as a cell."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, float):
+        return "" if math.isnan(value) else float(value)
+    if value is None:
+        return ""
+    if isinstance(value, date):
+        return (value.date() if isinstance(value, datetime) else value).isoformat()
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        return to_cell(float(value))
+    return str(value).strip()
+
+
+def to_text(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return cell
+    return f"{cell:.0f}" if cell.is_integer() else repr(cell)
+
+
+def check_size(source: str, rows: int = 0, width: int = 0, size: int = 0) -> None:
+    """Refuse input past the limits, before the work is done."""
+    if size > MOST_BYTES:
+        raise InputError(f"{source} is larger than the limit of {MOST_BYTES // 10**6} MB unpacked. Save a smaller part.")
+    if rows > MOST_ROWS + SPARE_ROWS:
+        raise InputError(f"{source} has more than the limit of {MOST_ROWS:,} rows. Save a smaller part.")
+    if rows * width > MOST_CELLS:
+        raise InputError(f"{source} spans more than the limit of {MOST_CELLS:,} cells. Delete unused rows and columns.")

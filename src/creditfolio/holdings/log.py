@@ -1,0 +1,34 @@
+"""What a reading has to tell its user."""
+
+from dataclasses import dataclass, field
+
+from creditfolio.errors import InputError, list_lines
+
+
+@dataclass
+class Log:
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    remedies: dict[str, str] = field(default_factory=dict)
+    faults: list[tuple[int, str]] = field(default_factory=list)  # the row's position, the message
+
+    def assume(self, sentence: str) -> None:
+        if sentence not in self.assumptions:
+            self.assumptions.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
+
+    def remedy(self, column: str, advice: str) -> None:
+        """Add to the explanation that is shown if an analysis needs `column` and finds it missing."""
+        self.remedies[column] = f"{self.remedies.get(column, '')} {advice}".strip()
+
+    def raise_faults(self) -> None:
+        """Raise one error for all bad cells found so far, in the order of the rows."""
+        if self.faults:
+            raise InputError(list_lines([message for _, message in sorted(dict.fromkeys(self.faults))]))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.assumptions, *self.warnings)

@@ -1,0 +1,90 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+import zlib
+from functools import cache
+from html import unescape
+
+from creditfolio.errors import InputError
+from creditfolio.holdings.grid import Grid, Share, check_size, to_cell
+
+_BUILT_IN_PERCENT_FORMATS = {"9", "10"}
+_CELL = re.compile(r'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"(?:[^>]*? s="(\d+)")?[^>]*(?<!/)>')
+
+
+def read_workbook(data: bytes, source: str) -> list[Grid]:
+    """Every sheet of an xlsx, xlsb, xls or ods file."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        percentages = _survey(data, source) if data.startswith(b"PK") else {}
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        grids = []
+        for name in workbook.sheet_names:
+            sheet = workbook.get_sheet_by_name(name)
+            check_size(source, sheet.total_height, sheet.total_width)
+            rows = [[*map(to_cell, row)] for row in sheet.to_python(skip_empty_area=False)]
+            for row, column in percentages.get(name, ()):
+                if row < len(rows) and column < len(rows[row]) and isinstance(rows[row][column], float):
+                    rows[row][column] = Share(rows[row][column])
+            grids.append(Grid(rows, name))
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise InputError(
+            f"{source} cannot be opened as a workbook ({error}). Save it again as xlsx or CSV, with no password."
+        ) from None
+    return grids
+
+
+def _survey(data: bytes, source: str) -> dict[str, list[tuple[int, int]]]:
+    """Check a zipped workbook's size, and find each xlsx sheet's cells that are shown as percentages.
+
+    Such a cell stores 0.05 and shows 5%. Under a header like 'PD (%)' the stored number alone would be read as 0.05%.
+    """
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_size(source, size=sum(member.file_size for member in archive.infolist()))
+        members = set(archive.namelist())
+
+        def part(name: str) -> str:
+            text = archive.read(name).decode(errors="replace") if name in members else ""
+            if "<!ENTITY" in text:
+                raise InputError(f"{source} declares XML entities, which are not read. Save it again as xlsx or CSV.")
+            return text
+
+        styles = _percent_styles(part("xl/styles.xml"))
+        targets = {each.get("Id"): each.get("Target", "") for each in _tags("Relationship", part("xl/_rels/workbook.xml.rels"))}
+        found = {}
+        for sheet in _tags("sheet", part("xl/workbook.xml")):
+            path = targets.get(sheet.get("id"), "").removeprefix("/").removeprefix("xl/")
+            cells, height, width = [], 0, 0
+            for match in _CELL.finditer(part(f"xl/{path}")):
+                row, column = int(match[2]), _column_number(match[1])
+                height, width = max(height, row), max(width, column)
+                if match[3] in styles:
+                    cells.append((row - 1, column - 1))
+            check_size(source, height, width)
+            found[sheet.get("name", "")] = cells
+        return found
+
+
+def _tags(name: str, xml: str) -> list[dict[str, str]]:
+    """The attributes of each element of this name, without their namespaces."""
+    elements = re.findall(rf'<(?:\w+:)?{name}\s((?:[^>"]|"[^"]*")*)>', xml)
+    return [{key: unescape(value) for key, value in re.findall(r'(\w+)="([^"]*)"', each)} for each in elements]
+
+
+def _percent_styles(xml: str) -> set[str]:
+    """The numbers of the cell styles that multiply by 100. A quoted or escaped % is a mere suffix."""
+    formats = _BUILT_IN_PERCENT_FORMATS | {
+        each.get("numFmtId", "")
+        for each in _tags("numFmt", xml)
+        if "%" in re.sub(r'"[^"]*"|[\\_].', "", each.get("formatCode", ""))
+    }
+    cell_styles = "".join(xml.split("cellXfs")[1:2])
+    return {str(number) for number, each in enumerate(_tags("xf", cell_styles)) if each.get("numFmtId") in formats}
+
+
+@cache
+def _column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters)))
