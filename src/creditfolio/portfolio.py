@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from creditfolio.arrays import Array
 from creditfolio.errors import InputError, list_lines
 from creditfolio.ratings import NOTCH, SCALE
 from creditfolio.units import Rate, bounded_rate, counted, percent, whole_number
-
-Array = NDArray[np.float64]
 
 DEFAULT_RECOVERY = 0.4
 RECOVERY_ASSUMED = "Recovery is 40%, about the long-run average for senior unsecured bonds (--recovery)."
@@ -56,6 +55,7 @@ class Reading:
     remedies: Mapping[str, str] = field(default_factory=dict)  # 'pd' or 'spread' -> why it is missing, what to do
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    pd_multiple: float = 1.0  # a stress, applied once it is settled where each pd comes from
 
 
 class Portfolio:
@@ -180,7 +180,7 @@ class Portfolio:
         lines = [f"  {place}: {name}" for place, name in zip(rows["place"], rows["issuer"], strict=True)]
         raise InputError(f"{source} gives no {column} for {counted(len(rows), 'bond')}:\n{list_lines(lines)}\n{remedy}")
 
-    def _changed(self, note: str | None = None, **columns: Array | float) -> Portfolio:
+    def _changed(self, note: str | None = None, **columns: Array | float | str) -> Portfolio:
         """A copy with these columns replaced on every bond, and `note` among its assumptions."""
         reading = replace(self._reading, assumptions=(*self._reading.assumptions, *filter(None, [note])))
         return Portfolio(self._bonds.assign(**columns), reading, self._extras, self._copies)
@@ -203,10 +203,14 @@ def flat_rate_note(rate: float) -> str:
     )
 
 
+def firm_count(firms: object) -> float:
+    return math.inf if str(firms).strip().lower() in ("inf", "infinity") else whole_number(firms, "firms", 1, 10**12)
+
+
 def _uniform(
     firms: float, default: Rate, recovery: Rate | None, premium: Rate | None, spread: Rate | None
 ) -> Portfolio:
-    count = math.inf if str(firms).strip().lower() in ("inf", "infinity") else whole_number(firms, "firms", 1)
+    count = firm_count(firms)
     if premium is not None and spread is not None:
         raise InputError("Both a premium and a spread were given, and one follows from the other. Give one.")
     row = {
@@ -220,6 +224,7 @@ def _uniform(
     reading = Reading(
         "the uniform portfolio",
         in_money=False,
+        columns={} if premium is None else {"premium": "--premium"},
         remedies={"spread": "Add --premium or --spread."},
         assumptions=(RECOVERY_ASSUMED,) if recovery is None else (),
     )

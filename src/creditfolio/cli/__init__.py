@@ -1,1 +1,55 @@
 """Flags in, one library call, a result out."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from creditfolio import __version__
+from creditfolio.cli.commands import COMMANDS
+from creditfolio.cli.options import own, with_groups
+from creditfolio.cli.output import progress_bar, say
+from creditfolio.errors import CreditfolioError, InfeasibleError, InputError
+
+
+def _root(version: Annotated[bool, own(None, "Print the version.", "--version")] = False) -> None:
+    """Exact allocation, risk and issuer selection for corporate bond portfolios with correlated defaults.
+
+    Any rate can be typed as 2%, 200bp or 0.02. Start with: creditfolio example
+    """
+    if version:
+        print(f"creditfolio {__version__}")
+        raise typer.Exit
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """The whole command line, or just the command named: building the others takes time that shows."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback(invoke_without_command=True)(_root)
+    for command in [each for each in COMMANDS if each.__name__ == only] or COMMANDS:
+        app.command()(with_groups(command))
+    return app
+
+
+def _with_repair_method(words: Sequence[str]) -> list[str]:
+    """Typer has no option whose value may be left out, so a bare --repair is given its default here."""
+    following = [*words[1:], "-"]
+    return [
+        "--repair=rebonato-jaeckel" if word == "--repair" and (after.startswith("-") or os.path.exists(after)) else word
+        for word, after in zip(words, following, strict=False)
+    ]
+
+
+def main(words: Sequence[str] | None = None) -> None:
+    """Exit with 0 when done, 2 for bad input, 3 for limits that cannot all hold, and 1 for anything else."""
+    words = _with_repair_method(sys.argv[1:] if words is None else words)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        with progress_bar():
+            build_app(words[0] if words else None)(words, prog_name="creditfolio", obj=words)
+    except CreditfolioError as error:
+        say(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 1)

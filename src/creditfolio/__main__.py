@@ -1,0 +1,3 @@
+from creditfolio.cli import main
+
+main()

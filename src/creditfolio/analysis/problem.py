@@ -1,0 +1,166 @@
+"""A portfolio, a model and an investor, checked once and turned into arrays over the horizon."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from creditfolio.analysis.dependence import build_factors, tells_issuers_apart
+from creditfolio.analysis.distress import distressed
+from creditfolio.analysis.market import build_outcomes, marks_to_market
+from creditfolio.arrays import Array, Mask
+from creditfolio.default_model import DefaultModel
+from creditfolio.errors import InputError, name_some
+from creditfolio.investor import DEFAULT_RISK_AVERSION, DEFAULT_RISK_FREE, Investor
+from creditfolio.models.conditional import LossModel
+from creditfolio.models.outcomes import Outcomes
+from creditfolio.notes import Notes
+from creditfolio.portfolio import Portfolio, flat_rate_note
+from creditfolio.units import basis_points, percent
+
+NO_SPREAD = "Add a spread, premium or yield column, or pass --spread or --premium."
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The losses of a portfolio under a model. `notes` gathers what the result will have to own up to."""
+
+    portfolio: Portfolio
+    model: DefaultModel
+    losses: LossModel
+    annual_pd: Array
+    notes: Notes
+
+    @property
+    def weight(self) -> Array:
+        weight = self.portfolio._numbers["weight"]
+        if not weight.any():
+            raise InputError(f"Every holding in {self.portfolio._reading.source} is zero. Only optimize can use that.")
+        return weight
+
+    @cached_property
+    def expected_loss(self) -> float:
+        return float(self.weight @ self.losses.expected_loss)
+
+    def with_outcomes(self, outcomes: Outcomes) -> "Problem":
+        return replace(self, losses=replace(self.losses, outcomes=outcomes))
+
+    def stages(self) -> dict[str, "Problem"]:
+        """This problem under default risk alone, then with each further risk that the model counts."""
+        outcomes = self.losses.outcomes
+        stages = {"default": outcomes.without_market_risk()}
+        if outcomes.migrates:
+            stages["downgrades"] = outcomes.without_shock()
+        if outcomes.volatility:
+            stages["spread_moves"] = outcomes
+        *earlier, last = stages
+        return {name: self.with_outcomes(stages[name]) for name in earlier} | {last: self}
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The investor's side of a Problem."""
+
+    aversion: float
+    rate: float  # risk-free, annual
+    years: float
+    max_allocation: float
+    liquidity: float  # annual
+
+    @property
+    def growth(self) -> float:
+        """One plus the risk-free return over the period."""
+        return (1 + self.rate) ** self.years
+
+    def over_period(self, spread: Array) -> Array:
+        """An annual spread as the excess return over the period."""
+        return spread if self.years == 1 else np.maximum(1 + self.rate + spread, 0) ** self.years - self.growth
+
+    def earned(self, spread: Array) -> Array:
+        """What counts as pay for credit risk over the period, from the annual market spread."""
+        return self.over_period(spread - self.liquidity)
+
+    def market_spread(self, earned: Array) -> Array:
+        """The inverse of `earned`."""
+        annual = earned if self.years == 1 else (self.growth + earned) ** (1 / self.years) - 1 - self.rate
+        return annual + self.liquidity
+
+
+def prepare(portfolio: Portfolio, model: DefaultModel | None, investor: Investor | None = None) -> Problem:
+    model = model or DefaultModel()
+    for value, kind in ((portfolio, Portfolio), (model, DefaultModel), (investor or Investor(), Investor)):
+        if not isinstance(value, kind):
+            hint = " Make one with read_portfolio or Portfolio.from_frame." * (kind is Portfolio)
+            raise InputError(f"Expected a creditfolio.{kind.__name__}, and got a {type(value).__name__}.{hint}")
+    if tells_issuers_apart(model):
+        portfolio = portfolio._listed()
+    if investor is not None or marks_to_market(model):
+        portfolio = _with_spreads(portfolio, investor.risk_free if investor else None)
+    notes = Notes(list(portfolio._reading.assumptions), list(portfolio._reading.warnings))
+    outcomes, annual = build_outcomes(portfolio, model, notes)
+    factors = build_factors(portfolio, model, outcomes.pd, annual, notes)
+    if model.horizon != 1:
+        notes.assume(
+            f"Rates are given a year and compounded over {model.horizon:g} years. Losses, premiums and returns in the "
+            "result are for that whole period unless marked annual. Correlations are taken as given for it."
+        )
+    return Problem(portfolio, model, LossModel(factors, outcomes, portfolio._copies, model.seed), annual, notes)
+
+
+def _with_spreads(portfolio: Portfolio, rate: float | None) -> Portfolio:
+    """Turn the yields that have no spread yet into spreads over the investor's rate."""
+    if rate is None or np.isnan(portfolio._numbers["yield"]).all() or portfolio._reading.curve is not None:
+        return portfolio
+    spread, yields = (portfolio._bonds[name].to_numpy(float) for name in ("spread", "yield"))
+    if not (lacking := np.isnan(spread) & ~np.isnan(yields)).any():
+        return portfolio
+    return portfolio._changed(flat_rate_note(rate), spread=np.where(lacking, yields - rate, spread))
+
+
+def terms_of(problem: Problem, investor: Investor | None) -> Terms:
+    investor, notes, years = investor or Investor(), problem.notes, problem.model.horizon
+    aversion, rate, curve = investor.risk_aversion, investor.risk_free, problem.portfolio._reading.curve
+    if aversion is None:
+        aversion = DEFAULT_RISK_AVERSION
+        notes.assume(f"Risk aversion is {aversion:g}, the paper's gamma of {1 - aversion:g} (--risk-aversion).")
+    if rate is None and curve is not None:
+        rate = float(curve.at(years))
+        notes.assume(f"The risk-free alternative returns {percent(rate, 2)} a year, the curve's {years:g}-year point.")
+    elif rate is None:
+        rate = DEFAULT_RISK_FREE
+        notes.assume(f"The risk-free rate is {percent(rate)} a year (--risk-free).")
+    if investor.liquidity_premium:
+        notes.assume(
+            f"{basis_points(investor.liquidity_premium)} of each annual spread pays for liquidity, and is not counted."
+        )
+    return Terms(aversion, rate, years, investor.max_allocation, investor.liquidity_premium)
+
+
+def earned_spreads(problem: Problem, terms: Terms) -> Array:
+    """Each issuer's pay for credit risk over the period."""
+    return terms.earned(problem.portfolio._require("spread", NO_SPREAD))
+
+
+def suspects(problem: Problem, earned: Array) -> tuple[Mask, Mask]:
+    """The issuers that gain even by defaulting, and the other distressed ones."""
+    outcomes = problem.losses.outcomes
+    cannot_lose = (earned >= outcomes.lgd) & (outcomes.pd > 0) & (earned > 0)
+    return cannot_lose, distressed(problem.portfolio, problem.annual_pd, outcomes.lgd) & ~cannot_lose
+
+
+def name_suspects(problem: Problem, earned: Array) -> None:
+    """Warn of held issuers whose spread flatters the premium, and say by how much."""
+    weight, names = problem.weight, problem.portfolio._names
+    reasons = (
+        "The spread is at least the loss on default, so that in this model they cannot lose",
+        "Distressed, with a spread that their default probability does not explain",
+    )
+    for found, reason in zip(suspects(problem, earned), reasons, strict=True):
+        if (found := found & (weight > 0)).any():
+            gain = float(weight[found] @ (earned - problem.losses.expected_loss)[found])
+            listed = name_some(names[found][np.argsort(-weight[found], kind="stable")])
+            problem.notes.warn(
+                f"{reason}: {listed}. They are {percent(math.fsum(weight[found]))} of the portfolio and supply "
+                f"{basis_points(gain)} of its premium. Give them a pd of their own before you rely on that."
+            )

@@ -1,0 +1,145 @@
+"""What every result has in common: it cannot be changed, carries its JSON keys as attributes, and prints well."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import cache
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from creditfolio.notes import Notes
+
+Value = TypeVar("Value")
+
+
+class Figures(Mapping[Any, Value]):
+    """A read-only mapping. A number among its keys also answers to its JSON spelling: [0.99] or ['0.99']."""
+
+    def __init__(self, items: Mapping[Any, Value]) -> None:
+        self._items = {key: _frozen(value) for key, value in items.items()}
+
+    def __getitem__(self, key: Any) -> Value:
+        if isinstance(key, str) and key not in self._items:
+            with suppress(ValueError):
+                key = float(key)
+        return _handed_out(self._items[key])
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+class Later:
+    """A costly part of a result, computed when it is first asked for."""
+
+    def __init__(self, compute: Callable[[], object]) -> None:
+        self.compute = compute
+
+
+class Result:
+    """A subclass lists its keys as annotations, in the order of its JSON."""
+
+    method: str
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def __init__(self, notes: Notes, **values: object) -> None:
+        values |= {"assumptions": notes.assumptions, "warnings": notes.warnings}
+        vars(self)["_values"] = {key: _frozen(value) for key, value in values.items()}
+
+    if not TYPE_CHECKING:  # type checkers go by the annotations
+
+        def __getattr__(self, name: str) -> Any:
+            values = vars(self).get("_values", {})
+            if name not in values:
+                raise AttributeError(f"{type(self).__name__} has no '{name}'")
+            if isinstance(values[name], Later):
+                values[name] = _frozen(values[name].compute())
+            return _handed_out(values[name])
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A result cannot be changed.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("A result cannot be changed.")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *json_keys(type(self))]
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"_values": {key: getattr(self, key) for key in vars(self)["_values"]}}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that --json prints: plain fractions, and None for what has no value."""
+        return {key: plain(getattr(self, key)) for key in json_keys(type(self))}
+
+    def __repr__(self) -> str:
+        from creditfolio.reports.terminal import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from creditfolio.reports.notebook import as_html
+
+        return as_html(self)
+
+
+class Computed(Result):
+    """A result of the engines.
+
+    `numerical_error` is the estimated relative error of what is not sampled. Where something is, `standard_errors`
+    follows the keys of the result and `seed` reproduces it; otherwise both are None.
+    """
+
+    horizon: float
+    numerical_error: float | None
+    standard_errors: Figures[Any] | None
+    seed: int | None
+
+
+@cache
+def json_keys(kind: type) -> tuple[str, ...]:
+    names = (name for base in kind.__mro__ for name in getattr(base, "__annotations__", {}))
+    return tuple(dict.fromkeys(name for name in names if not name.startswith("_")))
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, dict):
+        return Figures(value)
+    if isinstance(value, list):
+        return tuple(map(_frozen, value))
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _handed_out(value: Any) -> Any:
+    return value.copy() if isinstance(value, pd.DataFrame | pd.Series | np.ndarray) else value
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        rows = [
+            dict(zip(value.columns, row, strict=True)) for row in zip(*(_cells(value[c]) for c in value), strict=True)
+        ]
+        return rows if value.index.name is None else dict(zip(map(str, value.index.tolist()), rows, strict=True))
+    if isinstance(value, pd.Series):
+        return dict(zip(map(str, value.index.tolist()), _cells(value), strict=True))
+    if isinstance(value, Mapping):
+        return {f"{key:.15g}" if isinstance(key, float) else str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, tuple):
+        return [plain(each) for each in value]
+    return _frozen(value)
+
+
+def _cells(column: pd.Series) -> list[Any]:
+    return column.astype(object).where(column.notna() & ~column.isin([math.inf, -math.inf]), None).tolist()

@@ -1,0 +1,47 @@
+"""Simulated losses, on local threads or on a Dask cluster."""
+
+from typing import Any
+
+import numpy as np
+
+from creditfolio.analysis.cluster import spread_over
+from creditfolio.analysis.problem import prepare
+from creditfolio.arrays import Array
+from creditfolio.default_model import DefaultModel
+from creditfolio.engines.simulation import Simulator
+from creditfolio.portfolio import Portfolio
+from creditfolio.units import whole_number
+from creditfolio.work import slices
+
+MOST_SCENARIOS = 10**9
+
+
+def simulate(
+    portfolio: Portfolio,
+    model: DefaultModel | None = None,
+    *,
+    scenarios: int = 100_000,
+    seed: int | None = None,
+    client: Any = None,
+) -> Array:
+    """Equally likely losses over the horizon, as shares of the portfolio.
+
+    The same `seed` (the model's, unless given) gives the same array whatever the number of threads, and on a Dask
+    `client` or scheduler address. The standard error of their mean is `losses.std() / sqrt(scenarios)`.
+    """
+    scenarios = whole_number(scenarios, "scenarios", 1, MOST_SCENARIOS)
+    problem = prepare(portfolio, model)
+    if 1 < problem.losses.copies < np.inf:
+        problem = prepare(portfolio._listed(), model)
+    seed = problem.model.seed if seed is None else whole_number(seed, "seed", 0)
+    simulator = Simulator(problem.losses, problem.weight, seed)
+    batches = slices(scenarios, simulator.batch_size)
+    tasks = [(number, part.stop - part.start) for number, part in enumerate(batches)]
+    losses = np.empty(scenarios)
+    for part, drawn in zip(batches, spread_over(client, _batch, simulator, tasks, "Simulating"), strict=True):
+        losses[part] = drawn
+    return losses
+
+
+def _batch(simulator: Simulator, task: tuple[int, int]) -> Array:
+    return simulator.batch(*task)

@@ -1,0 +1,225 @@
+"""The allocation over a grid of inputs, and over many portfolios."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from creditfolio.analysis.accuracy import provenance, standard_error
+from creditfolio.analysis.allocation import MARKET_RISK_LEFT_OUT, best_allocation
+from creditfolio.analysis.cluster import spread_over
+from creditfolio.analysis.fixed_weights import ENGINE, FixedWeights, exactly, offered_premium, shape
+from creditfolio.analysis.market import marks_to_market
+from creditfolio.analysis.problem import NO_SPREAD, Problem, Terms, name_suspects, prepare, terms_of
+from creditfolio.analysis.what_if import INVESTOR_INPUTS, MODEL_INPUTS, PORTFOLIO_INPUTS, changed, spreads_at
+from creditfolio.arrays import Array
+from creditfolio.default_model import DefaultModel
+from creditfolio.errors import CreditfolioError, InputError, suggest
+from creditfolio.holdings.reader import read_portfolio
+from creditfolio.investor import Investor
+from creditfolio.notes import Notes
+from creditfolio.portfolio import Portfolio
+from creditfolio.units import Rate, parse_rate, whole_number
+from creditfolio.work import slices
+
+MOST_POINTS = 1_000_000
+FIGURES = (
+    "allocation", "unconstrained_allocation", "certainty_equivalent", "offered_premium", "required_premium",
+    "expected_loss", "volatility", "numerical_error", "standard_error",
+)  # fmt: skip
+_POINTS_AT_ONCE = 2_000
+
+Source = Portfolio | str | os.PathLike[str]
+Point = dict[str, float]
+
+
+def sweep(
+    portfolios: Source | Iterable[Source] | Mapping[str, Source],
+    model: DefaultModel | None = None,
+    investor: Investor | None = None,
+    *,
+    vary: Mapping[str, Iterable[Rate] | str] | None = None,
+    client: Any = None,
+) -> pd.DataFrame:
+    """`allocate` at every combination of the values in `vary`, for each portfolio: one row a point.
+
+    `vary` maps a numeric input of the investor or the model, or `pd`, `pd_multiple`, `recovery`, `spread`, `premium`
+    or `firms`, to its values, or to text such as '2,5,10' or '0.1:0.5:9'. A varied input replaces every bond's own.
+    A point or file that fails has its message in the `error` column. `attrs` holds the method, assumptions and
+    warnings. Work runs on local threads, or on a Dask `client` or scheduler address with the same results.
+    """
+    if isinstance(portfolios, Portfolio | str | os.PathLike):
+        portfolios = [portfolios]
+    named = portfolios.items() if isinstance(portfolios, Mapping) else [(_name(each), each) for each in portfolios]
+    loaders = [(name, partial(_loaded, source)) for name, source in named]
+    return run_sweep(loaders, model or DefaultModel(), investor or Investor(), grid_of(vary or {}), client)
+
+
+def _name(source: Source) -> str:
+    return source._reading.source if isinstance(source, Portfolio) else str(source)
+
+
+def _loaded(source: Source) -> Portfolio:
+    return source if isinstance(source, Portfolio) else read_portfolio(source)
+
+
+def grid_of(vary: Mapping[str, Iterable[Rate] | str]) -> dict[str, list[float]]:
+    known, grid = (*INVESTOR_INPUTS, *MODEL_INPUTS, *PORTFOLIO_INPUTS), {}
+    for given, values in vary.items():
+        if (name := given.strip().lstrip("-").replace("-", "_")) not in known:
+            raise InputError(
+                f"--vary: '{given}' is not a numeric input. {suggest(given, (k.replace('_', '-') for k in known))}"
+            )
+        if name in grid or {name, *grid} >= {"spread", "premium"}:
+            raise InputError(f"--vary: {given} is set twice. Keep one.")
+        grid[name] = _values(f"--vary {given}", values)
+    if math.prod(map(len, grid.values())) > MOST_POINTS:
+        raise InputError(f"--vary: the grid has more than {MOST_POINTS:,} points. Use fewer values.")
+    return grid
+
+
+def _values(place: str, values: Iterable[Rate] | str) -> list[float]:
+    if isinstance(values, str) and ":" in values:
+        if len(parts := values.split(":")) != 3:
+            raise InputError(f"{place}: '{values}' is not a range. Write first:last:count, like 0.1:0.5:9.")
+        count = whole_number(parts[2], f"{place}, the count", 2, MOST_POINTS)
+        return [float(f"{value:.14g}") for value in np.linspace(*(parse_rate(end, place) for end in parts[:2]), count)]  # type: ignore[call-overload]
+    listed = values.split(",") if isinstance(values, str) else values if isinstance(values, Iterable) else [values]
+    found = [math.inf if str(value).strip() == "inf" else parse_rate(value, place) for value in listed]
+    if not found:
+        raise InputError(f"{place}: there are no values. Give at least one.")
+    return found
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Points that share their losses, and differ only in who holds them and for what pay."""
+
+    portfolio: int
+    shared: Point
+    points: list[Point]
+
+
+def run_sweep(
+    loaders: list[tuple[str, Callable[[], Portfolio]]],
+    model: DefaultModel,
+    investor: Investor,
+    grid: dict[str, list[float]],
+    client: Any,
+) -> pd.DataFrame:
+    pay = {"spread", "premium", "risk_free"}
+    moving = marks_to_market(model) or not {"spread_volatility", "spread_correlation"}.isdisjoint(grid)
+    cheap = [name for name in grid if name in ({*INVESTOR_INPUTS} - pay if moving else {*INVESTOR_INPUTS, *pay})]
+    dear = [name for name in grid if name not in cheap]
+    points, settings = (
+        [dict(zip(names, values, strict=True)) for values in product(*(grid[name] for name in names))]
+        for names in (cheap, dear)
+    )
+    portfolios: list[Portfolio | str] = []
+    for _, load in loaders:
+        try:
+            portfolios.append(load())
+        except CreditfolioError as error:
+            portfolios.append(str(error))
+    batches = [
+        _Batch(number, shared, points[some])
+        for number in range(len(portfolios))
+        for shared in settings
+        for some in slices(len(points), _POINTS_AT_ONCE)
+    ]
+    rows, notes = [], []
+    for batch, (found, noted) in zip(
+        batches, spread_over(client, _run, (portfolios, model, investor), batches, "Sweeping"), strict=True
+    ):
+        name = loaders[batch.portfolio][0]
+        rows += [
+            {"portfolio": name, **batch.shared, **point, **row} for point, row in zip(batch.points, found, strict=True)
+        ]
+        notes += [(batch.portfolio, noted)] if noted else []
+    table = pd.DataFrame(rows, columns=["portfolio", *grid, *FIGURES, "error"]).astype(dict.fromkeys(FIGURES, float))
+    # Back from the order of the work to the order in which the inputs were given.
+    sizes = [len(loaders), *(len(grid[name]) for name in (*dear, *cheap))]
+    order = np.arange(len(table)).reshape(sizes).transpose([0, *([*dear, *cheap].index(name) + 1 for name in grid)])
+    table = table.iloc[order.ravel()].reset_index(drop=True)
+    table.attrs = _summary(notes, [name for name, _ in loaders], grid)
+    if table["standard_error"].isna().all():
+        return table.drop(columns="standard_error")
+    table.attrs["seed"] = model.seed
+    return table
+
+
+def _summary(notes: list[tuple[int, Notes]], names: list[str], grid: Mapping[str, object]) -> dict[str, Any]:
+    """The assumptions that hold at all of a portfolio's points, and the warnings at any."""
+    summary = Notes()
+    for number, name in enumerate(names):
+        own, label = [each for owner, each in notes if owner == number], f"{name}: " * (len(names) > 1)
+        for each in own:
+            summary.warn(*(label + warning for warning in each.warnings))
+        for assumption in own[0].assumptions if own else ():
+            if all(assumption in each.assumptions for each in own):
+                summary.assume(
+                    assumption if all(assumption in each.assumptions for _, each in notes) else label + assumption
+                )
+    if grid:
+        summary.assume("A varied input replaces the portfolio's and the model's own throughout.")
+    method = f"As allocate at each point: {ENGINE}. required_premium is for the largest allocation allowed."
+    return {"method": method, "assumptions": summary.assumptions, "warnings": summary.warnings}
+
+
+def _run(
+    inputs: tuple[list[Portfolio | str], DefaultModel, Investor], batch: _Batch
+) -> tuple[list[dict[str, Any]], Notes | None]:
+    portfolios, model, investor = inputs
+    if isinstance(portfolio := portfolios[batch.portfolio], str):
+        return [{"error": portfolio}] * len(batch.points), None
+    try:
+        portfolio, model, investor = changed(portfolio, model, investor, batch.shared)
+        problem = prepare(portfolio, model, investor)
+        return _solved(problem, investor, batch.points), problem.notes
+    except CreditfolioError as error:
+        return [{"error": str(error)}] * len(batch.points), None
+
+
+def _solved(problem: Problem, investor: Investor, points: list[Point]) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = []
+    cases: list[tuple[Terms, float]] = []
+    for point in points:
+        try:
+            own = {name: value for name, value in point.items() if name in INVESTOR_INPUTS}
+            terms = terms_of(problem, replace(investor, **own))
+            spreads = spreads_at(problem.portfolio, problem.annual_pd, point)
+            earned = terms.earned(problem.portfolio._require("spread", NO_SPREAD) if spreads is None else spreads)
+        except InputError as error:
+            rows.append({"error": str(error)})
+            continue
+        if not cases:
+            name_suspects(problem, earned)
+        cases.append((terms, offered_premium(problem, earned)))
+        rows.append({"offered_premium": cases[-1][1], "expected_loss": problem.expected_loss})
+    if not cases:
+        return rows
+    premium, aversion, growth, most = np.array([(paid, t.aversion, t.growth, t.max_allocation) for t, paid in cases]).T
+
+    def compute(fixed: FixedWeights) -> dict[str, Array]:
+        return best_allocation(fixed, premium, aversion, growth, most) | {"moments": fixed.transform.moments(3)}
+
+    settled = exactly(problem, aversion.max(), compute)
+    provenance(problem, ENGINE, settled.given, settled.error)
+    if (settled["allocation"] == most).any() and not marks_to_market(problem.model):
+        problem.notes.warn(MARKET_RISK_LEFT_OUT)
+    columns = {name: settled[name] for name in ("allocation", "unconstrained_allocation", "required_premium")}
+    columns["certainty_equivalent"] = settled["certain_wealth"] - 1
+    if problem.losses.sampled:
+        columns["standard_error"] = standard_error(settled.figures["allocation"])
+    shared = {"volatility": float(shape(settled["moments"])["volatility"]), "numerical_error": settled.error}
+    for row, values in zip(
+        (row for row in rows if "error" not in row), np.array(list(columns.values())).T.tolist(), strict=True
+    ):
+        row.update(zip(columns, values, strict=True), **shared)
+    return rows

@@ -1,0 +1,30 @@
+"""Array types, and the few array routines that several layers share."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+LOG_ZERO = -1e300
+
+
+def log_sum_exp(logs: Array, axis: int = -1) -> Array:
+    """log(sum(exp(logs))). SciPy's has a fixed cost that the inner loops here would feel."""
+    top = np.maximum(logs.max(axis, keepdims=True), LOG_ZERO)
+    return safe_log(np.exp(logs - top).sum(axis)) + top.squeeze(axis)
+
+
+def safe_log(values: Array) -> Array:
+    """The logarithm, with zero going to minus infinity in silence."""
+    with np.errstate(divide="ignore"):
+        return np.log(values)
+
+
+def distinct_rows(table: Array) -> tuple[Index, Index]:
+    """One row number for each distinct row of `table`, and for every row the position of its like among those."""
+    table = np.ascontiguousarray(table)
+    rows = table.view(np.dtype((np.void, table.itemsize * table.shape[1]))).ravel()
+    _, first, like = np.unique(rows, return_index=True, return_inverse=True)
+    return first, like

@@ -1,0 +1,185 @@
+"""The commands. Each imports the library when it runs, so that --help loads nothing numerical."""
+
+import shlex
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import creditfolio as cf
+from creditfolio.cli import inputs
+from creditfolio.cli.options import (
+    File,
+    Holdings,
+    Json,
+    Limits,
+    MaxOrder,
+    Model,
+    Output,
+    Preferences,
+    Text,
+    Texts,
+    Today,
+    own,
+)
+from creditfolio.cli.output import emit, emit_document, emit_json, say
+from creditfolio.cli.report import report
+from creditfolio.errors import InputError
+from creditfolio.reports import files
+
+
+def allocate(
+    *,
+    file: File = None,
+    holdings: Holdings,
+    preferences: Preferences,
+    model: Model,
+    max_order: MaxOrder = 5,
+    json: Json = False,
+) -> None:
+    """How much of my wealth belongs in this portfolio?"""
+    investor = inputs.investor(preferences, holdings)
+    emit(cf.allocate(inputs.portfolio(file, holdings), inputs.model(model), investor, max_order=max_order), json)
+
+
+def premium(
+    *,
+    file: File = None,
+    allocation: Annotated[str, own("RATE", "The share of wealth to be justified.")],
+    holdings: Holdings,
+    preferences: Preferences,
+    model: Model,
+    max_order: MaxOrder = 5,
+    json: Json = False,
+) -> None:
+    """What premium makes an allocation optimal, and am I paid it?"""
+    question = inputs.portfolio(file, holdings), inputs.model(model), inputs.investor(preferences, holdings)
+    emit(cf.required_premium(*question, allocation=allocation, max_order=max_order), json)
+
+
+def risk(
+    *,
+    file: File = None,
+    level: Annotated[Texts, own("RATE", "Confidence level of VaR and shortfall (95%, 99%, 99.9%). Repeatable.")] = None,
+    exceed: Annotated[Texts, own("RATE", "Give the chance of losing more than this share. Repeatable.")] = None,
+    holdings: Holdings,
+    model: Model,
+    output: Output = None,
+    json: Json = False,
+) -> None:
+    """What can I lose, and to whom?"""
+    from creditfolio.reports.exports import risk_tables
+
+    path = output and files.checked_output(output, files.TABLE_SUFFIXES, inputs.paths([file], holdings, model))
+    result = cf.risk(inputs.portfolio(file, holdings), inputs.model(model), levels=level or (), exceed=exceed or ())
+    if path:
+        files.write_tables(path, risk_tables(result))
+    emit(result, json)
+
+
+def optimize(
+    *,
+    file: File = None,
+    allocation: Today = None,
+    wealth: Annotated[float | None, own("MONEY", "Total wealth, in place of --allocation.")] = None,
+    limits: Limits,
+    holdings: Holdings,
+    preferences: Preferences,
+    model: Model,
+    output: Output = None,
+    json: Json = False,
+) -> None:
+    """Which issuers should I hold, and how much of each?"""
+    from creditfolio.reports.exports import optimization_tables
+
+    path = output and files.checked_output(output, files.TABLE_SUFFIXES, inputs.paths([file], holdings, model))
+    question = inputs.portfolio(file, holdings), inputs.model(model), inputs.investor(preferences, holdings)
+    result = cf.optimize(
+        *question, inputs.limits(limits), allocation=allocation, wealth=wealth, buy_distressed=limits.buy_distressed
+    )
+    if path:
+        files.write_tables(path, optimization_tables(result))
+    emit(result, json)
+
+
+def inspect(*, file: File = None, holdings: Holdings, json: Json = False) -> None:
+    """How was my file read?"""
+    emit(cf.inspect(inputs.portfolio(file, holdings)), json)
+
+
+def sweep(
+    *,
+    holdings_files: Annotated[
+        Texts, typer.Argument(metavar="FILE...", help="One or more holdings files.", show_default=False)
+    ] = None,
+    vary: Annotated[
+        Texts, own("NAME=VALUES", "correlation=0.1:0.5:9, risk-aversion=2,5,10 or pd-multiple=1,2. Repeatable.")
+    ] = None,
+    scheduler: Annotated[Text, own("ADDRESS", "Run on this Dask scheduler in place of the local cores.")] = None,
+    holdings: Holdings,
+    preferences: Preferences,
+    model: Model,
+    output: Output = None,
+    json: Json = False,
+) -> None:
+    """The allocation over a grid of inputs, and over many portfolios."""
+    from creditfolio.analysis.result import plain
+    from creditfolio.analysis.sweep import grid_of, run_sweep
+    from creditfolio.reports.exports import sweep_tables
+    from creditfolio.reports.summaries import sweep_document
+
+    path = output and files.checked_output(
+        output, files.TABLE_SUFFIXES, inputs.paths(holdings_files or (), holdings, model)
+    )
+    grid = grid_of(inputs.pairs(vary or (), "--vary", "risk-aversion=2,5,10"))
+    loaders: list[tuple[str, Callable[[], cf.Portfolio]]]
+    loaders = [(file, partial(inputs.portfolio, file, holdings)) for file in holdings_files or ()]
+    if not loaders:  # a varied input need not be given twice
+        uniform = inputs.portfolio(None, replace(holdings, **{name: "1" for name in ("firms", "pd") if name in grid}))
+        loaders = [("uniform", lambda: uniform)]
+    table = run_sweep(loaders, inputs.model(model), inputs.investor(preferences, holdings), grid, scheduler)
+    if path:
+        files.write_tables(path, sweep_tables(table))
+    if json:
+        emit_json({"rows": plain(table), **table.attrs})
+    else:
+        emit_document(sweep_document(table))
+    if failed := int(table["error"].notna().sum()):
+        raise InputError(
+            f"{failed:,} of {len(table):,} points failed; the others stand. The first: {table['error'].dropna().iloc[0]}"
+        )
+
+
+def paper(*, json: Json = False) -> None:
+    """Wise and Bhansali's tables, recomputed beside the printed ones."""
+    emit(cf.paper_tables(), json)
+
+
+def example(
+    *,
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="Where to write it; - for standard output.")
+    ] = "holdings.csv",
+    output: Annotated[Text, own("FILE", "The same as FILE.")] = None,
+    json: Json = False,
+) -> None:
+    """Write a made-up high-yield portfolio to start from."""
+    from creditfolio.holdings.example import example_csv
+
+    content, target = example_csv().encode(), output or file
+    if target == "-":
+        print(example_csv(), end="")
+        return
+    if Path(target).is_file() and Path(target).read_bytes() != content:
+        raise InputError(f"{target} already exists, and is left as it is. Give another name: creditfolio example FILE.")
+    files.write_whole(files.checked_output(target, [".csv"]), content)
+    if json:
+        emit_json({"output": target, "method": "Made up.", "assumptions": ["No issuer in it is real."], "warnings": []})
+    else:
+        say(f"Wrote {target}, a made-up portfolio. Try: creditfolio allocate {shlex.quote(target)}")
+
+
+COMMANDS = (allocate, premium, risk, optimize, inspect, report, sweep, paper, example)

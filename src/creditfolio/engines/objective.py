@@ -1,0 +1,194 @@
+"""Expected utility as a function of every issuer's weight, with its gradient and a factored Hessian.
+
+Wealth is W = growth - cost + sum of x_i (earned_i - L_i). With W^-a a sum of exp(-t W), every expectation is a sum over
+(t, node) of products over issuers. Derivatives are divided by E[W^-a], which puts the gradient in units of spread.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from creditfolio.arrays import Array, Index, log_sum_exp, safe_log
+from creditfolio.engines.exponential_sum import exponential_sum
+from creditfolio.engines.transform import KEPT_SIZE, exponentials, summed_log_mgf, tilt
+from creditfolio.engines.utility import risk_discount
+from creditfolio.models.conditional import Conditional, tiles_of
+from creditfolio.work import in_order, slices
+
+_RUN_SIZE = 2**18
+_BLOCK_RANK = 6
+_WORTH_KEEPING = 3e-3  # a direction's curvature against the diagonal's; what is dropped only slows convergence
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    weights: Array
+    least_wealth: float
+    certainty_equivalent: float
+    worth: float  # the certainty equivalent gained per unit of gradient times weight
+    t: Array
+    posterior: Array  # [t, node]: each term's share of E[W^-a]
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """Minus the Hessian is about diag(diagonal) plus F @ F.T on the issuers of each (issuers, F) in `factors`."""
+
+    gradient: Array
+    curvature: Array  # the exact diagonal of minus the Hessian
+    diagonal: Array
+    factors: list[tuple[Index, Array]]
+
+
+class Objective:
+    """Over all the nodes of `given`, or over one scramble of them."""
+
+    def __init__(
+        self,
+        given: Conditional,
+        earned: Array,
+        expected: Array,
+        growth: float,
+        aversion: float,
+        scramble: int | None = None,
+    ) -> None:
+        self._given, self._growth, self._aversion = given, growth, aversion
+        runs = given.node_slices(min(max(map(len, given.blocks)), 2048), _RUN_SIZE)
+        self._runs = [nodes for nodes in runs if scramble in (None, given.scramble_of(nodes))]
+        self._first = self._runs[0].start
+        self._log_weight = given.log_weight[self._first : self._runs[-1].stop]
+        self._log_weight = self._log_weight - log_sum_exp(self._log_weight)
+        self._tiles = [tiles_of(members) for members in given.blocks]
+        self._kept: dict[tuple[int, int], tuple[Array, Array]] | None = {} if given.work <= KEPT_SIZE else None
+        self.premium = earned - expected
+        # Losses are measured from their mean over these nodes, which takes the nodes' error out of the premium.
+        self._earned = self.premium + sum(in_order(self._means, self._runs, "Expected losses"))
+        self.worst_return = np.minimum(self._earned, earned) - given.worst
+        rank = 12 + min(4 * given.factor_count, 60)
+        self._probes = (
+            np.random.default_rng(0).standard_normal((len(earned), rank))
+            if len(earned) > 2 * rank
+            else np.eye(len(earned))
+        )
+
+    def _own(self, nodes: slice) -> slice:
+        return slice(nodes.start - self._first, nodes.stop - self._first)
+
+    def _outcomes(self, block: int, issuers: Index, nodes: slice) -> tuple[Array, Array]:
+        if self._kept is None:
+            return self._given.outcomes(block, issuers, nodes)
+        if (key := (int(issuers[0]), nodes.start)) not in self._kept:
+            self._kept[key] = self._given.outcomes(block, issuers, nodes)
+        return self._kept[key]
+
+    def _means(self, nodes: slice) -> Array:
+        return self._given.means_over(nodes, self._log_weight[self._own(nodes)], self._outcomes)
+
+    def _below_worst(self, weights: Array, issuers: Index, loss: Array) -> Array:
+        return (loss - self._given.worst[issuers, None, None]) * weights[issuers, None, None]
+
+    def at(self, weights: Array, cost: float = 0.0) -> Point | None:
+        """None where the worst outcome would leave nothing."""
+        given, aversion, sure = self._given, self._aversion, self._growth - cost
+        least, mean = sure + weights @ (self._earned - given.worst), sure + float(weights @ self.premium)
+        if least <= 0:
+            return None
+        t, log_omega = exponential_sum(aversion, least, sure + weights @ (self._earned - given.best))
+
+        def part(nodes: slice) -> Array:
+            logs = np.tile(self._log_weight[self._own(nodes)], (len(t), 1))
+            for block, tiles in enumerate(self._tiles):
+                total = given.inner_log_weight(block, nodes)[None]
+                for issuers in tiles:
+                    if len(held := np.flatnonzero(weights[issuers])):
+                        probability, loss = self._outcomes(block, issuers, nodes)
+                        total = total + summed_log_mgf(
+                            t, probability[held], self._below_worst(weights, issuers[held], loss[held])
+                        )
+                logs += log_sum_exp(total)
+            return logs
+
+        logs = np.concatenate(list(in_order(part, self._runs, "Expected utility")), axis=1)
+        excess = np.maximum(log_sum_exp(logs) + t * (mean - least), 0)  # log E[exp(-t (W - mean))]
+        terms = log_omega - t * mean + excess + safe_log(-np.expm1(-excess)) - np.log(t)
+        log_cost = log_sum_exp(terms) + (aversion - 1) * math.log(mean)
+        certain = mean * math.exp(-float(risk_discount(log_cost, np.array(aversion))))
+        logs += (log_omega - t * least)[:, None]
+        marginal = float(log_sum_exp(logs.ravel()))
+        worth = math.exp(min(marginal + aversion * math.log(certain), 700))
+        return Point(weights, float(least), certain - 1, worth, t, np.exp(logs - marginal))
+
+    def _tilted(self, point: Point, block: int, nodes: slice) -> tuple[Array, Array, Array]:
+        """A block's tilted means of L - earned and of its square [issuer, t, node, inner], and the inner posterior."""
+        count, logs = len(point.t), self._given.inner_log_weight(block, nodes)[None]
+        shape = (len(self._given.blocks[block]), count, nodes.stop - nodes.start, logs.shape[2])
+        first, second, row = np.empty(shape), np.empty(shape), 0
+        for issuers in self._tiles[block]:
+            probability, loss = self._outcomes(block, issuers, nodes)
+            apart = (loss - self._earned[issuers, None, None])[:, None]
+            factors = exponentials(point.t, self._below_worst(point.weights, issuers, loss))
+            sums = tilt(probability, np.concatenate([factors, factors := factors * apart, factors * apart], axis=1))
+            total, rows = sums[:, :count], slice(row, row := row + len(issuers))
+            if shape[3] > 1:
+                logs = logs + sum(np.log(total[some].prod(0) + 1e-300) for some in slices(len(total), 16))
+            np.divide(sums[:, count : 2 * count], total, out=first[rows])
+            np.divide(sums[:, 2 * count :], total, out=second[rows])
+        return first, second, np.exp(logs - log_sum_exp(logs)[..., None])
+
+    def slopes(self, point: Point, directions: tuple[Array, ...] = ()) -> Slopes:
+        """The Hessian's low-rank part is sketched from random probes, and is exact along `directions`."""
+        given, count = self._given, len(point.weights)
+        probes = self._probes / np.maximum(np.sqrt(np.abs(self._earned - self.premium)), 1e-3)[:, None]
+        if probes.shape[1] < count:
+            probes = np.column_stack([*directions, probes])
+
+        def part(nodes: slice) -> Array:
+            """[issuer, (gradient, curvature, the common sketch, the block's own sketch)]."""
+            posterior, found = (
+                point.posterior[:, self._own(nodes)],
+                np.zeros((count, 2 + probes.shape[1] + _BLOCK_RANK)),
+            )
+            if posterior.sum() < 1e-18:
+                return found
+            stiff, means = point.t[:, None] * posterior, np.empty((count, posterior.size))
+            for block, members in enumerate(given.blocks):
+                first, second, inner = self._tilted(point, block, nodes)
+                weight = (stiff[..., None] * inner).ravel()
+                found[members, 1] = second.reshape(len(members), -1) @ weight
+                mean = np.einsum("itoj,toj->ito", first, inner) if inner.shape[2] > 1 else first
+                means[members] = mean.reshape(len(members), -1)
+                if inner.shape[2] > 1:
+                    first -= mean[..., None]
+                    apart, own = first.reshape(len(members), -1), probes[members, :_BLOCK_RANK]
+                    found[members, 2 + probes.shape[1] : 2 + probes.shape[1] + own.shape[1]] = (
+                        apart @ (weight * (own.T @ apart)).T
+                    )
+            found[:, 0] = -means @ posterior.ravel()
+            found[:, 2:-_BLOCK_RANK] = means @ (stiff.ravel() * (probes.T @ means)).T
+            return found
+
+        found = sum(in_order(part, self._runs, "Marginal utility"), np.zeros(1))
+        return _factored(found, probes, given.blocks)
+
+
+def _factored(found: Array, probes: Array, blocks: list[Index]) -> Slopes:
+    curvature, width = found[:, 1], min(_BLOCK_RANK, probes.shape[1])
+    sketches = [(np.arange(len(found)), probes, found[:, 2:-_BLOCK_RANK])]
+    sketches += [(rows, probes[rows, :width], found[rows, -_BLOCK_RANK:][:, :width]) for rows in blocks]
+    whole, rest = [], curvature.copy()
+    for rows, probe, image in sketches:
+        if image.any():  # Nystrom's approximation, which never overstates
+            scale = 1 / np.sqrt(np.maximum(np.einsum("ij,ij->j", probe, image), 1e-300))
+            values, turn = np.linalg.eigh(probe.T @ image * np.outer(scale, scale))
+            kept = values > 1e-11 * values[-1]
+            whole.append((rows, image @ (scale[:, None] * turn[:, kept] / np.sqrt(values[kept]))))
+            rest[rows] -= (whole[-1][1] ** 2).sum(1)
+    rest, factors = np.maximum(rest, 1e-7 * curvature + 1e-12), []
+    diagonal = rest.copy()
+    for rows, factor in whole:
+        values, turn = np.linalg.eigh(factor.T @ (factor / rest[rows, None]))
+        factor = factor @ turn
+        diagonal[rows] += (factor[:, values <= _WORTH_KEEPING] ** 2).sum(1)
+        factors.append((rows, factor[:, values > _WORTH_KEEPING]))
+    return Slopes(found[:, 0], curvature, diagonal, factors)

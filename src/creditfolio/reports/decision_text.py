@@ -1,0 +1,128 @@
+"""The allocation and the required premium, for a portfolio manager who has not read the paper."""
+
+from functools import partial
+
+from creditfolio.analysis.allocation import Allocation
+from creditfolio.analysis.premium import Premium
+from creditfolio.reports.document import Document, Table
+from creditfolio.reports.phrases import RISKS, or_none, order_name, period, with_error, written
+from creditfolio.units import basis_points, percent
+
+_rate = partial(percent, digits=2)
+
+
+def allocation_headline(result: Allocation) -> str:
+    share = with_error(result, result.allocation, percent, "allocation")
+    if result.premium <= 0:
+        return "Hold none of these bonds: their spread leaves no premium once the expected loss is paid for."
+    if result.binding_limit == "max_allocation":
+        return f"Hold {percent(result.allocation)} of your wealth in these bonds, the most that you allow."
+    if result.allocation > 1:
+        return f"Hold {share} of your wealth in these bonds, borrowing {percent(result.allocation - 1)} of it."
+    return f"Hold {share} of your wealth in these bonds, and the rest at the risk-free rate."
+
+
+def _limit_sentence(result: Allocation) -> str:
+    free, limit = result.unconstrained_allocation, result.solvency_limit
+    if result.binding_limit != "max_allocation":
+        return "The solvency limit binds." if result.binding_limit else "No limit binds."
+    if free is None or limit is None:
+        return f"The limit binds: {result.undefined['unconstrained_allocation']}."
+    ruin = ", where the default of every issuer would leave nothing" if free > 0.999 * limit else ""
+    return f"The limit binds (--max-allocation): without it the optimum is {percent(free)}{ruin}."
+
+
+def _reasons(result: Allocation | Premium, prefix: str) -> str:
+    reasons = dict.fromkeys(reason for key, reason in result.undefined.items() if key.startswith(prefix))
+    return " ".join(f"None: {reason}." for reason in reasons)
+
+
+def allocation_document(result: Allocation) -> Document:
+    sure, over = (1 + result.risk_free) ** result.horizon - 1, period(result)
+    lead = [
+        f"At a risk aversion of {result.risk_aversion:g} that is worth a sure {_rate(result.certainty_equivalent)} {over}, "
+        f"against {_rate(sure)} risk-free." * (result.allocation > 0),
+        _limit_sentence(result),
+    ]
+    split = [("Spread", result.spread), ("= expected loss", result.expected_loss)]
+    split += [("+ liquidity premium, not counted", result.liquidity_premium)] * bool(result.liquidity_premium)
+    split += [("+ premium for the risk", result.premium)]
+    most, gap = percent(result.max_allocation, 0), result.premium - result.required_premium
+    paid = [("Premium offered", result.premium), (f"Premium required to hold {most}", result.required_premium)]
+    paid += [("To spare" if gap >= 0 else "Short by", abs(gap))]
+    orders = [(order_name(order), or_none(value, percent)) for order, value in result.moment_allocations.items()]
+    skew = "" if result.skewness is None else f" and a skewness of {result.skewness:.1f}"
+    tables = [
+        Table(f"What the spread pays for, {over}", (), [(name, basis_points(value)) for name, value in split]),
+        Table("Are you paid enough?", (), [(name, basis_points(value)) for name, value in paid]),
+        *_stages(result),
+        Table(
+            "What simpler rules would say, before your limit",
+            (),
+            [*orders, ("Exact", or_none(result.unconstrained_allocation, percent, "no bound"))],
+            f"The loss has a volatility of {_rate(result.volatility)}{skew}. "
+            + or_none(
+                result.solvency_limit,
+                lambda limit: f"Only the exact answer heeds solvency, which ends at {percent(limit)}. ",
+                "",
+            )
+            + _reasons(result, "moment_allocations"),
+        ),
+    ]
+    return written(result, allocation_headline(result), lead, tables)
+
+
+def _stages(result: Allocation) -> list[Table]:
+    rows = [
+        (
+            RISKS[name],
+            percent(stage["allocation"]),
+            or_none(stage["unconstrained_allocation"], percent, "no bound"),
+            basis_points(stage["premium"]),
+            _rate(stage["volatility"]),
+            or_none(stage["variance_share"], partial(percent, digits=0)),
+        )
+        for name, stage in result.by_risk.items()
+    ]
+    header = ("", "Hold", "Before limit", "Premium", "Volatility", "Share of variance")
+    return [Table("As each risk is added", header, rows)] if len(rows) > 1 else []
+
+
+def premium_document(result: Premium) -> Document:
+    over, offered = period(result), result.offered_premium
+    required = with_error(result, result.required_premium, basis_points, "required_premium")
+    headline = (
+        f"Holding {percent(result.allocation)} of your wealth in these bonds takes a premium of {required} {over}"
+    )
+    if offered is None:
+        headline, lead = f"{headline}.", f"T{result.undefined['offered_premium'][1:]}."
+    else:
+        gap = offered - result.required_premium
+        verdict = f"{basis_points(gap)} more than enough" if gap >= 0 else f"{basis_points(-gap)} too little"
+        headline, lead = f"{headline}; you are paid {basis_points(offered)}, {verdict}.", ""
+    comparison = [
+        (f"Expected loss, {over}", *[basis_points(result.expected_loss)] * 2),
+        (f"Premium, {over}", basis_points(result.required_premium), or_none(offered, basis_points, "-")),
+        ("Spread, a year", basis_points(result.required_spread), or_none(result.offered_spread, basis_points, "-")),
+    ]
+    rules = [(f"{name}-term series", result.series_premiums[terms]) for terms, name in ((1, "One"), (2, "Two"))]
+    rules += [(order_name(order), value) for order, value in result.moment_premiums.items()]
+    stages = [
+        (RISKS[name], *(or_none(stage[key], basis_points, "-") for key in ("required_premium", "offered_premium")),
+         or_none(stage["variance_share"], partial(percent, digits=0)))
+        for name, stage in result.by_risk.items()
+    ]  # fmt: skip
+    tables = [
+        Table("Required against offered", ("", "Required", "Offered"), comparison),
+        Table("As each risk is added", ("", "Required", "Offered", "Share of variance"), stages * (len(stages) > 1)),
+        Table(
+            "What simpler rules would ask",
+            (),
+            [(name, or_none(value, basis_points)) for name, value in [*rules, ("Exact", result.required_premium)]],
+            f"{_reasons(result, 'series_premiums')} {_reasons(result, 'moment_premiums')}".strip(),
+        ),
+    ]
+    meaning = (
+        f"The premium is what the spread pays beyond the expected loss; risk aversion is {result.risk_aversion:g}."
+    )
+    return written(result, headline, [meaning, lead], tables)

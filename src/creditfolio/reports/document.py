@@ -1,0 +1,31 @@
+"""A result in words and tables, before any medium."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]  # empty for a list of labelled figures
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    text_columns: int = 1  # these come first, and are aligned left
+
+
+@dataclass(frozen=True)
+class Document:
+    headline: str
+    lead: Sequence[str]
+    tables: Sequence[Table]
+    method: str
+    assumptions: Sequence[str]
+    warnings: Sequence[str]
+
+
+def printable(text: str) -> str:
+    """Without the characters that would steer a terminal or turn the text around."""
+    return _CONTROL.sub(" ", text)

@@ -1,0 +1,49 @@
+"""Figures and phrases that several results share."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from creditfolio.analysis.result import Computed, Result
+from creditfolio.reports.document import Document, Table
+
+RISKS = {"default": "Default risk alone", "downgrades": "With downgrades", "spread_moves": "With spread moves"}
+SHOWN = 10  # rows of a long table
+
+
+def written(result: Result, headline: str, lead: Sequence[str], tables: Sequence[Table]) -> Document:
+    return Document(
+        headline, [line for line in lead if line], tables, result.method, result.assumptions, result.warnings
+    )
+
+
+def period(result: Computed) -> str:
+    return "a year" if result.horizon == 1 else f"over {result.horizon:g} years"
+
+
+def within(result: Computed) -> str:
+    return "in one year" if result.horizon == 1 else period(result)
+
+
+def or_none(value: float | None, form: Callable[[float], str], absent: str = "none") -> str:
+    return absent if value is None or math.isnan(value) else form(value)
+
+
+def with_error(result: Computed, value: float, form: Callable[[float], str], *keys: Any) -> str:
+    """The figure, and its standard error where it was sampled."""
+    error: Any = result.standard_errors
+    for key in keys:
+        error = error and error.get(key)
+    return form(value) + (f" ± {form(error)}" if error else "")
+
+
+def money(amount: float) -> str:
+    return f"{amount + 0.0:,.0f}" if abs(amount) >= 1000 or amount == 0 else f"{amount:,.4g}"
+
+
+def order_name(order: int) -> str:
+    return {2: "Variance only", 3: "With skewness", 4: "With kurtosis"}.get(order, f"To moment {order}")
+
+
+def more(total: int, shown: int, where: str) -> str:
+    return f"{total - shown:,} more are in {where}." if total > shown else ""

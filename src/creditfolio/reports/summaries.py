@@ -1,0 +1,188 @@
+"""Which words go with which result, and those for a file's reading, a sweep and the paper's tables."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from creditfolio.analysis.result import Result
+from creditfolio.reports.document import Document, Table
+from creditfolio.reports.phrases import SHOWN, more, or_none, written
+from creditfolio.units import basis_points, counted, percent
+
+if TYPE_CHECKING:
+    from creditfolio.analysis.inspection import Inspection
+    from creditfolio.analysis.paper import PaperTables
+
+# By name, so that printing one result does not import the analyses behind the others.
+_WRITERS = {
+    "Allocation": ("decision_text", "allocation_document"),
+    "Premium": ("decision_text", "premium_document"),
+    "Risk": ("risk_text", "risk_document"),
+    "LossDistribution": ("risk_text", "distribution_document"),
+    "JointDefault": ("risk_text", "joint_document"),
+    "Optimization": ("trade_text", "optimization_document"),
+    "Inspection": ("summaries", "inspection_document"),
+    "PaperTables": ("summaries", "paper_document"),
+}
+_MOST_SWEEP_ROWS = 200
+_MOST_MERGES = 40
+
+
+def document_of(result: Result) -> Document:
+    module, function = _WRITERS[type(result).__name__]
+    return getattr(import_module(f"creditfolio.reports.{module}"), function)(result)
+
+
+def inspection_document(result: "Inspection") -> Document:
+    amount = "{:,.2f}".format
+    value = (
+        f"worth {amount(result.market_value)} {result.currency or ''}".strip()
+        if result._in_money
+        else "given as weights"
+    )
+    dated = f", as of {result.as_of}" if result.as_of else ""
+    headline = (
+        f"{result.source} holds {counted(result.bonds, 'bond')} of {counted(result.issuers, 'issuer')}, {value}{dated}."
+    )
+    forms: dict[str, Callable[[float], str]] = {"spread": basis_points} | dict.fromkeys(
+        ("duration", "maturity"), "{:.1f} years".format
+    )
+    totals = [("Bonds kept", f"{result.bonds:,}", amount(result.market_value))]
+    totals += [
+        (f"Set aside: {why}", f"{total['rows']:,}", amount(total["market_value"]))
+        for why, total in result.skipped_by_reason.items()
+    ]
+    totals += [("The whole file", f"{result.bonds + len(result.skipped):,}", amount(result.file_value))]
+    largest = result.holdings.nlargest(SHOWN, "weight")
+    shown: dict[str, Callable[..., str]] = {
+        "rating": str,
+        "weight": partial(percent, digits=2),
+        "pd": partial(percent, digits=2),
+        "spread": basis_points,
+    }
+    shown = {name: form for name, form in shown.items() if name in largest}
+    merged, near, skipped = list(result.merged.items()), result.near_duplicates, result.skipped
+    tables = [
+        Table("Columns", ("Read as", "Header"), list(result.columns.items()), text_columns=2),
+        Table("Rows", ("", "Rows", "Value"), totals),
+        Table(
+            "Averages, by value",
+            (),
+            [(name, forms.get(name, shown["weight"])(each)) for name, each in result.averages.items()],
+        ),
+        Table(
+            "Largest issuers",
+            ("", *shown),
+            [
+                (str(name), *("-" if pd.isna(row[key]) else form(row[key]) for key, form in shown.items()))
+                for name, row in largest.iterrows()
+            ],
+            more(result.issuers, SHOWN, "--json"),
+        ),
+        Table(
+            "Names merged into one issuer",
+            (),
+            [(issuer, "; ".join(name for name in names if name != issuer)) for issuer, names in merged[:_MOST_MERGES]],
+            more(len(merged), _MOST_MERGES, "--json"),
+            2,
+        ),
+        Table(
+            "Alike, but not merged (--issuer-map)", (), near[:_MOST_MERGES], more(len(near), _MOST_MERGES, "--json"), 2
+        ),
+        Table(
+            "Rows set aside",
+            (),
+            [
+                (row["place"], row["name"] or "", row["reason"], or_none(row["market_value"], amount, ""))
+                for row in skipped[:SHOWN]
+            ],
+            more(len(skipped), SHOWN, "--json"),
+            3,
+        ),
+    ]
+    return written(result, headline, [], tables)
+
+
+def paper_document(result: "PaperTables") -> Document:
+    cells = result.cells.assign(text=result._printed)
+    inputs = {"gamma": "gamma", "firms": "N", "pd": "pd", "correlation": "xi", "premium": "mu"}
+    marks = {"agrees": "", "last digit": "~", "misprint": "*"}
+    tables = []
+    for name, table in cells.groupby("table", sort=False):
+        quantities = list(dict.fromkeys(table["quantity"]))
+        varied = [column for column in inputs if table[column].nunique() > 1]
+        rows = []
+        for start in range(0, len(table), len(quantities)):
+            part = table.iloc[start : start + len(quantities)]
+            label = " ".join(f"{inputs[column]}={part[column].iloc[0]:g}" for column in varied)
+            rows.append(
+                (label, *(marks[status] + text for status, text in zip(part["status"], part["text"], strict=True)))
+            )
+            rows.append(("  computed", *(f"{value:.3g}" for value in part["computed"])))
+        fixed = ", ".join(
+            f"{short}={table[column].iloc[0]:g}" for column, short in inputs.items() if table[column].nunique() == 1
+        )
+        header = [
+            quantity.replace("_x", " x").replace("default_corr", "d_ij").replace("_bp", " bp").replace("alpha", "a")
+            for quantity in quantities
+        ]
+        tables.append(Table(f"Table {name}: {fixed}", ("", *header), rows))
+    wrong = cells[cells["status"] == "misprint"]
+    listed = [
+        (
+            row["table"],
+            " ".join(f"{short}={row[column]:g}" for column, short in inputs.items() if pd.notna(row[column])),
+            row["quantity"],
+            row["text"],
+            f"{row['computed']:.4g}",
+        )
+        for _, row in wrong.iterrows()
+    ]
+    tables.append(Table("Misprints", ("Table", "Row", "Figure", "Printed", "Computed"), listed, text_columns=3))
+    headline = f"Of the {len(cells)} figures in Wise and Bhansali's Tables I to VI, {len(cells) - len(wrong)} are reproduced and {len(wrong)} are misprints."
+    lead = "Each printed row stands above the computed one. * marks a misprint, ~ a last digit that is off by one; a_m is alpha_m."
+    return written(result, headline, [lead], tables)
+
+
+def sweep_document(table: pd.DataFrame) -> Document:
+    failed = table[table["error"].notna()]
+    inputs = list(table.columns[int(table["portfolio"].nunique() == 1) : list(table.columns).index("allocation")])
+    figures: dict[str, tuple[str, Callable[[float], str]]] = {
+        "allocation": ("Hold", percent),
+        "standard_error": ("Standard error", percent),
+        "unconstrained_allocation": (
+            "Before limit",
+            lambda share: percent(share) if share < float("inf") else "no bound",
+        ),
+        "certainty_equivalent": ("Worth a sure", partial(percent, digits=2)),
+        "offered_premium": ("Premium offered", basis_points),
+        "required_premium": ("Required at limit", basis_points),
+    }
+    figures = {name: figure for name, figure in figures.items() if name in table}
+
+    def labels(row: pd.Series) -> list[str]:
+        return [row[name] if name == "portfolio" else f"{row[name]:g}" for name in inputs]
+
+    rows = [
+        (*labels(row), *(or_none(row[name], form, "-") for name, (_, form) in figures.items()))
+        for _, row in table.head(_MOST_SWEEP_ROWS).iterrows()
+    ]
+    errors = [
+        (" ".join(labels(row)), row["error"])
+        for _, row in failed.drop_duplicates(["portfolio", "error"]).head(SHOWN).iterrows()
+    ]
+    headline = f"The allocation runs from {percent(table['allocation'].min())} to {percent(table['allocation'].max())} over {counted(len(table) - len(failed), 'point')}"
+    headline = (
+        "No point could be computed."
+        if len(failed) == len(table)
+        else headline + (f"; {len(failed):,} failed." if len(failed) else ".")
+    )
+    header = (*(name.replace("_", " ") for name in inputs), *(title for title, _ in figures.values()))
+    tables = [
+        Table("Points", header, rows, more(len(table), _MOST_SWEEP_ROWS, "--output and --json"), len(inputs)),
+        Table("Errors", (), errors, text_columns=2),
+    ]
+    return Document(headline, [], tables, table.attrs["method"], table.attrs["assumptions"], table.attrs["warnings"])

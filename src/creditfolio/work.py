@@ -1,0 +1,57 @@
+"""Long work: split over threads, reported as it goes, and stopped cleanly on Ctrl-C."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import ContextVar
+from typing import TypeVar
+
+from creditfolio.units import whole_number
+
+Task = TypeVar("Task")
+Done = TypeVar("Done")
+
+progress: ContextVar[Callable[[str, int, int], None]] = ContextVar("progress", default=lambda label, done, total: None)
+"""Called with a label, the steps done and the steps in all."""
+
+_on_a_worker: ContextVar[bool] = ContextVar("on_a_worker", default=False)
+
+
+def thread_count() -> int:
+    """CREDITFOLIO_THREADS, else the cores that this process may use."""
+    if setting := os.environ.get("CREDITFOLIO_THREADS"):
+        return whole_number(setting, "CREDITFOLIO_THREADS", 1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_order(function: Callable[[Task], Done], tasks: Sequence[Task], label: str) -> Iterator[Done]:
+    """Map over threads and yield in the order of `tasks`, so that no sum depends on the thread count.
+
+    Only a few tasks run ahead of the reader, which bounds memory and the wait after Ctrl-C.
+    """
+    threads, report = min(thread_count(), len(tasks)), progress.get()
+    alone = threads <= 1 or _on_a_worker.get()
+    for done, result in enumerate(map(function, tasks) if alone else _threaded(function, tasks, threads), 1):
+        report(label, done, len(tasks))
+        yield result
+
+
+def _threaded(function: Callable[[Task], Done], tasks: Sequence[Task], threads: int) -> Iterator[Done]:
+    pool = ThreadPoolExecutor(threads, initializer=_on_a_worker.set, initargs=(True,))
+    running: deque[Future[Done]] = deque()
+    try:
+        for task in tasks:
+            running.append(pool.submit(function, task))
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def slices(count: int, size: int) -> list[slice]:
+    """Cut range(count) into the fewest even pieces of at most `size`."""
+    pieces = -(-count // max(size, 1))
+    return [slice(count * piece // pieces, count * (piece + 1) // pieces) for piece in range(pieces)]
