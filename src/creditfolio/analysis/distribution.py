@@ -188,7 +188,7 @@ def _change(now: Law, before: Law, levels: Sequence[float], thresholds: Sequence
     for level in levels:
         var, shortfall = now.var(level), now.shortfall(level)
         size = max(abs(var), abs(shortfall) / 10, 1e-12)
-        moved = max(abs(var - before.var(level)) - unit, unit / 2 * bool(var))  # the coarser lattice had twice the unit
+        moved = max(abs(var - before.var(level)) - unit / 2, unit * bool(var))
         changes += [moved / size, abs(shortfall - before.shortfall(level)) / max(abs(shortfall), 1e-12)]
     for loss in thresholds:
         chance = float(now.exceedance(loss))

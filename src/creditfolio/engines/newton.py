@@ -15,7 +15,8 @@ LEAST_WEALTH = 1e-6
 
 TOLERANCE = 1e-7  # on the optimality conditions, as a weight
 _ACCEPTABLE = 1e-6  # where rounding stops the steps before that
-_MOST_STEPS = 300
+_MOST_STEPS = 200
+_NOISE = 2e-11  # a smaller gain is lost in the error of the sum of exponentials
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,6 @@ class Solution:
     prices: Array  # of the program's rows, the last being solvency
     reduced: Array  # the gain from more of each issuer after those prices, before trading costs
     residual: float
-    steps: int
 
     @property
     def weights(self) -> Array:
@@ -63,25 +63,27 @@ def maximise(
     assert point
     prices = start.prices if start and len(start.prices) == len(full.ceilings) else np.zeros(len(full.ceilings))
     moves: tuple[Array, ...] = ()
-    best, stalled = np.inf, 0
-    for steps in range(_MOST_STEPS):
+    best, stalled, softening = np.inf, 0, 1.0
+    for _ in range(_MOST_STEPS):
         slopes, feasible = objective.slopes(point, moves), full.allows(point.weights)
         reduced, residual = _optimality(full, point.weights, slopes, prices)
-        if feasible and (steps or start):
-            best, stalled = min(best, residual), stalled + 1 if residual > 0.9 * best else 0
-            if residual <= tolerance or (stalled > 2 and residual <= _ACCEPTABLE):
-                return Solution(point, slopes, prices, reduced, residual, steps)
+        best, stalled = min(best, residual), stalled + 1 if residual > 0.9 * best else 0
+        if feasible and (residual <= tolerance or (stalled > 2 and residual <= _ACCEPTABLE)):
+            return Solution(point, slopes, prices, reduced, residual)
         # The quadratic model knows nothing of ruin, so a step may use up only part of what is left at worst.
         careful = solvent(program, objective, growth, max(point.least_wealth / 8, LEAST_WEALTH))
-        found = newton_step(careful, point.weights, slopes) or newton_step(full, point.weights, slopes)
+        model = slopes.softened(softening)
+        found = newton_step(careful, point.weights, model) or newton_step(full, point.weights, model)
         if found is None and not feasible:
             return None
-        if found is None or stalled > 40:
+        if found is None:
             break
         target, prices = found
-        moved = _line_search(at, point, target, slopes, program) if feasible and (steps or start) else at(target)
+        moved, yield_ = _line_search(at, point, target, slopes, program) if feasible else (at(target), 0.0)
         if moved is None:
             break
+        # Where a few terrible outcomes dominate, utility is exponential and Newton's steps are far too short.
+        softening = max(softening / 4, 1e-4) if yield_ > 0.9 else 1.0
         moves, point = (moved.weights - point.weights, *moves[:2]), moved
     raise CreditfolioError(
         f"The optimiser did not converge (its optimality conditions are off by {residual:.2g}), so there is no optimum "
@@ -91,14 +93,15 @@ def maximise(
 
 def _line_search(
     at: Callable[[Array], Point | None], point: Point, target: Array, slopes: Slopes, program: Program
-) -> Point | None:
+) -> tuple[Point | None, float]:
+    """A point toward `target` that gains enough, and the share of the gradient's promise that a whole step kept."""
     step = target - point.weights
     cost = program.trading_cost * (program.turnover(target) - program.turnover(point.weights))
     promised = (slopes.gradient @ step - cost) * point.worth
     for halving in range(40):
         part = 0.5**halving
         trial = at(point.weights + part * step if halving else target)
-        # Below about 1e-11 a gain is lost in the error of the sum of exponentials.
-        if trial and trial.certainty_equivalent - point.certainty_equivalent >= 0.1 * part * promised - 2e-11:
-            return trial
-    return None
+        gain = trial.certainty_equivalent - point.certainty_equivalent if trial else -np.inf
+        if gain >= 0.1 * part * promised - _NOISE:
+            return trial, gain / promised if promised > 100 * _NOISE and not halving else 0.0
+    return None, 0.0

@@ -40,6 +40,10 @@ class Slopes:
     diagonal: Array
     factors: list[tuple[Index, Array]]
 
+    def softened(self, by: float) -> "Slopes":
+        factors = [(issuers, factor * math.sqrt(by)) for issuers, factor in self.factors]
+        return Slopes(self.gradient, self.curvature * by, self.diagonal * by, factors)
+
 
 class Objective:
     """Over all the nodes of `given`, or over one scramble of them."""
