@@ -70,7 +70,9 @@ class Enumerated:
         def slope(premium):
             return self._slope(allocation, premium, aversion, rate)
 
-        return least if slope(least) >= 0 else brentq(slope, least, self.apart.max(), xtol=1e-300, rtol=1e-14, maxiter=500)
+        return (
+            least if slope(least) >= 0 else brentq(slope, least, self.apart.max(), xtol=1e-300, rtol=1e-14, maxiter=500)
+        )
 
     def wealth(self, weights, spread, rate):
         return 1 + rate + (spread - self.issuer_losses) @ weights
@@ -104,14 +106,18 @@ def hard_case(seed):
     count = draw.integers(1, 9)
     pd_ = 10 ** draw.uniform(-6, -0.3, count) if draw.random() < 0.6 else 10 ** draw.uniform(-2.5, -1, count)
     pd_[draw.random(count) < 0.08] = 0.999
-    correlation = draw.choice([0, 0.1, 0.3, 0.6, 0.9, 0.99, 0.9999], count if draw.random() < 0.5 else 1) * np.ones(count)
+    correlation = draw.choice([0, 0.1, 0.3, 0.6, 0.9, 0.99, 0.9999], count if draw.random() < 0.5 else 1) * np.ones(
+        count
+    )
     value = draw.lognormal(0, 1, count)
     if count > 1 and draw.random() < 0.3:
         value[0] = 99 * value[1:].sum()
     recovery = draw.uniform(0, 0.8, count) * (draw.random() < 0.6)
     room = (1 - pd_) * (1 - recovery)
     spread = pd_ * (1 - recovery) + np.minimum(10 ** draw.uniform(-4, -1), room / 2) * draw.uniform(0.5, 1, count)
-    frame = pd.DataFrame({"market_value": value, "pd": pd_, "recovery": recovery, "spread": spread, "correlation": correlation})
+    frame = pd.DataFrame(
+        {"market_value": value, "pd": pd_, "recovery": recovery, "spread": spread, "correlation": correlation}
+    )
     aversion = draw.choice([0.1, 0.5, 1, 2, 5, 15, 50])
     return frame.assign(issuer=[f"Issuer {n}" for n in range(count)]), float(aversion), draw.choice([-0.005, 0.035])
 

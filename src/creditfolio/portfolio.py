@@ -162,7 +162,7 @@ class Portfolio:
             order = known[np.argsort(self._bond_share[known], kind="stable")]
             found[self._issuer_of[order]] = labels.to_numpy(object)[order]
             if column == "rating":
-                notch = self._average(labels.map(NOTCH).to_numpy(float))
+                notch = self._average(np.array(labels.map(NOTCH), dtype=float))
                 rated = ~np.isnan(notch)
                 found[rated] = np.array(SCALE, dtype=object)[np.floor(notch[rated] + 0.5).astype(int)]
         return found

@@ -48,10 +48,14 @@ def whole_number(value: object, name: str, low: int, high: float = math.inf) -> 
     return value if isinstance(value, int) else int(number)
 
 
+def _two_digits(small: float) -> str:
+    return f"{small:.2g}" if abs(small) >= 0.001 else "<0.001" if small > 0 else ">-0.001"
+
+
 def percent(share: float, digits: int = 1) -> str:
     """0.123 as '12.3%', with more digits where fewer would show a small share as zero."""
     if 0 < abs(share) * 100 < 10.0**-digits:
-        return f"{share * 100:.2g}%"
+        return f"{_two_digits(share * 100)}%"
     return f"{share + 0.0:,.{digits}%}"
 
 
@@ -59,7 +63,7 @@ def basis_points(rate: float) -> str:
     """0.0123 as '123 bp', with a decimal below 100 bp."""
     points = rate * 1e4 + 0.0
     if 0 < abs(points) < 1:
-        return f"{points:.2g} bp"
+        return f"{_two_digits(points)} bp"
     return f"{points:,.{0 if abs(points) >= 99.95 or points == 0 else 1}f} bp"
 
 

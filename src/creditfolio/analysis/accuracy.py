@@ -76,10 +76,8 @@ def standard_error(views: Array) -> Array:
 
 def describe_nodes(losses: LossModel, given: Conditional) -> str:
     if given.scrambles:
-        return (
-            f"{len(given.log_weight):,} scrambled Sobol nodes over {counted(losses.sampled_factors.common.shape[1], 'factor')}"
-            ", with importance sampling of the bad tail"
-        )
+        nodes, factors = len(given.log_weight), counted(given.factor_count, "factor")
+        return f"{nodes:,} scrambled Sobol nodes over {factors}, with importance sampling of the bad tail"
     parts = [counted(losses.factors.common.shape[1], "common factor")]
     parts += [counted(len(given.blocks), "sector")] * (max(given.inner_count) > 1)
     parts += ["the t copula's scale"] * (losses.factors.dof is not None)

@@ -17,7 +17,7 @@ _CONNECT_SECONDS = 10
 def spread_over(
     client: Any, function: Callable[[Shared, Task], Done], shared: Shared, tasks: Sequence[Task], label: str
 ) -> Iterator[Done]:
-    """Yield function(shared, task) in the order of `tasks`. `client` is None, a Dask client or a scheduler's address."""
+    """Yield function(shared, task) for each task in order. `client` is None, a Dask client or a scheduler's address."""
     if client is None:
         yield from in_order(partial(function, shared), tasks, label)
         return

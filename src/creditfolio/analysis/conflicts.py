@@ -30,7 +30,8 @@ def explain(rules: Sequence[Rule], today: Array) -> CreditfolioError:
         if smaller := next((some for some in combinations(rules, size) if not holds(some)), None):
             conflict = list(smaller)
             break
-    lines, attainable = [], {}
+    lines: list[str] = []
+    attainable = {}
     for rule in conflict:
         others = [each for each in conflict if each is not rule]
         if rule.value is None or len(lines) >= 20 or not holds(others, rule.build(rule.loosest)):

@@ -43,7 +43,7 @@ def build_factors(portfolio: Portfolio, model: DefaultModel, pd_: Array, annual_
     elif isinstance(model.sector_correlation, float):
         factors = _market_and_sectors(portfolio, model, model.sector_correlation, annual_pd, notes)
     elif model.sector_correlation is not None:
-        factors = _from_sector_table(portfolio, model, cast(Table, model.sector_correlation), notes)
+        factors = _from_sector_table(portfolio, model, model.sector_correlation, notes)
     else:
         correlation = _correlations(portfolio, model, annual_pd, notes)
         if correlation[0] >= 0:

@@ -208,7 +208,7 @@ class _Plan:
         variance = (outcomes.probability * (typical - losses.expected_loss[:, None]) ** 2).sum(1)
         self._variance = np.minimum(2 * variance / np.maximum(worst - best, 1e-9) ** 2, 0.25)
         sizes = exposure * (worst - best)
-        effective = losses.copies * span**2 / (sizes @ sizes) if span else 1
+        effective = losses.copies * span**2 / float(sizes @ sizes) if span else 1
         alone = losses.factors.dof is None and not outcomes.recovery_sd.any()
         self._demand = Demand(
             granularity=min(effective, 3e8 if alone else 3e4),

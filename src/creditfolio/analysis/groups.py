@@ -43,7 +43,8 @@ def numbers(portfolio: Portfolio, name: str) -> Array:
     values = column(portfolio, name)
     if not pd.api.types.is_numeric_dtype(values):
         raise InputError(
-            f"The column '{name}' does not hold numbers. To limit its groups write '{name}:VALUE<=10%' or '{name}:*<=10%'."
+            f"The column '{name}' does not hold numbers. To limit its groups write '{name}:VALUE<=10%' or "
+            f"'{name}:*<=10%'."
         )
     return portfolio._average(values.to_numpy(float))
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from creditfolio.analysis.distress import distressed
 from creditfolio.analysis.tables import source_name
 from creditfolio.arrays import Array, Index
 from creditfolio.default_model import DefaultModel, Table
@@ -72,7 +73,8 @@ def _with_recovery(outcomes: Outcomes, portfolio: Portfolio, model: DefaultModel
         raise InputError(
             f"recovery sd: {percent(sd[over].min())} is too wide for the mean recovery of "
             f"{name_some(portfolio._names[over])}. A recovery between 0 and 100% with mean R has a standard deviation "
-            f"below sqrt(R (1 - R)), here {percent(most[over].min())}. Lower --recovery-sd, or give a recovery_sd column."
+            f"below sqrt(R (1 - R)), here {percent(most[over].min())}. Lower --recovery-sd, or give a recovery_sd "
+            "column."
         )
     width = percent(sd.max()) if np.ptp(sd) == 0 else f"up to {percent(sd.max())}"
     notes.assume(
@@ -109,7 +111,8 @@ def _with_shock(outcomes: Outcomes, model: DefaultModel, notes: Notes) -> Outcom
     notes.assume(
         f"All spreads move together, with a volatility of {percent(volatility, 0)} a year"
         f"{judged.format('volatility') * (model.spread_volatility is None)} and a correlation of "
-        f"{percent(correlation, 0)} with a falling market{judged.format('correlation') * (model.spread_correlation is None)}."
+        f"{percent(correlation, 0)} with a falling market"
+        f"{judged.format('correlation') * (model.spread_correlation is None)}."
     )
     return replace(outcomes, volatility=volatility * model.horizon**0.5, spread_correlation=correlation)
 
@@ -125,8 +128,8 @@ def _transitions(table: Table, notes: Notes) -> tuple[Array, list[str], str]:
 def _grades(portfolio: Portfolio, grades: list[str], matrix: Array, annual: Array, source: str, notes: Notes) -> Index:
     """Each issuer's row of the transition matrix."""
     ratings = pd.Series(portfolio._labels("rating"))
-    rows = {rating: grades.index(grade) for rating in ratings.dropna().unique() if (grade := grade_in(rating, grades))}
-    grade, unrated = ratings.map(rows).to_numpy(float, copy=True), ratings.isna().to_numpy()
+    rows = {rating: grades.index(found) for rating in ratings.dropna().unique() if (found := grade_in(rating, grades))}
+    grade, unrated = np.array(ratings.map(rows), dtype=float), ratings.isna().to_numpy()
     if (lost := np.isnan(grade) & ~unrated).any():
         raise InputError(
             f"--migration: {source} has no row for {name_some(ratings[lost].unique())}, the rating of "
@@ -152,18 +155,19 @@ def _with_migration(
     if model.horizon != 1:
         notes.assume(f"Default and migration over {model.horizon:g} years come from that matrix, applied year by year.")
     rows = migration.transition_rows(matrix, grade, annual, model.horizon)
-    spreads = _grade_spreads(portfolio, model, grades, grade, notes)
+    spreads = _grade_spreads(portfolio, model, grades, grade, annual, notes)
     outcomes = Outcomes.default_only(rows[:, -1], 1 - portfolio._numbers["recovery"])
     return replace(outcomes, probability=rows[:, ::-1].copy(), ratio=spreads[::-1] / spreads[grade, None]), annual
 
 
-def _grade_spreads(portfolio: Portfolio, model: DefaultModel, grades: list[str], grade: Index, notes: Notes) -> Array:
+def _grade_spreads(
+    portfolio: Portfolio, model: DefaultModel, grades: list[str], grade: Index, annual: Array, notes: Notes
+) -> Array:
     notches = np.array([NOTCH[each] for each in grades], dtype=float)
     if model.rating_spreads is not None:
         given = read_rating_spreads(model.rating_spreads)
         notes.assume(*given.attrs.get("notes", ()))
-        given = given.rename(NOTCH).sort_index()
-        known, spreads = given.index.to_numpy(float), given.to_numpy(float)
+        known, spreads = np.array(sorted((NOTCH[str(grade)], spread) for grade, spread in given.items())).T
         origin = "as given"
         if (spreads <= 0).any():
             raise InputError("--rating-spreads: a downgrade multiplies the spread, so each must be above zero.")
@@ -171,10 +175,14 @@ def _grade_spreads(portfolio: Portfolio, model: DefaultModel, grades: list[str],
             notes.warn("The rating spreads fall somewhere as the grade worsens, so some downgrades are gains.")
     else:
         spread = _spreads(portfolio)
-        if not (positive := spread > 0).any():
+        if not (typical := spread > 0).any():
             raise InputError("No spread is above zero, so the grades' spreads do not follow. Pass --rating-spreads.")
-        known, spreads = migration.monotone_spreads(notches[grade[positive]], spread[positive])
-        origin = "the portfolio's own medians, made monotone (--rating-spreads)"
+        origin = "the portfolio's own medians"
+        sound = typical & ~distressed(portfolio, annual, 1 - portfolio._numbers["recovery"])
+        if sound.any() and (sound != typical).any():
+            typical, origin = sound, f"{origin} without the distressed issuers"
+        known, spreads = migration.monotone_spreads(notches[grade[typical]], spread[typical])
+        origin += ", made monotone (--rating-spreads)"
     filled = migration.spreads_at(notches, known, spreads)
     shown = [f"{grades[row]} {basis_points(filled[row])}" for row in range(len(grades)) if grades[row][-1] not in "+-"]
     notes.assume(f"Spreads by grade are {origin}: {', '.join(shown)}.")

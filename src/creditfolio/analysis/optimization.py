@@ -16,7 +16,16 @@ from creditfolio.analysis.limits import Limit
 from creditfolio.analysis.mandate import Mandate
 from creditfolio.analysis.market import marks_to_market
 from creditfolio.analysis.optimizer import Optimizer
-from creditfolio.analysis.problem import Problem, Terms, earned_spreads, prepare, suspects, terms_of
+from creditfolio.analysis.problem import (
+    CANNOT_LOSE,
+    DISTRESSED,
+    Problem,
+    Terms,
+    earned_spreads,
+    prepare,
+    suspects,
+    terms_of,
+)
 from creditfolio.analysis.result import Computed, Figures, Later
 from creditfolio.analysis.risk import loss_moments
 from creditfolio.arrays import Array, Mask
@@ -155,20 +164,13 @@ def _distressed(problem: Problem, earned: Array, mandate: Mandate, buy: bool) ->
     cannot_lose, others = suspects(problem, earned)
     names, suspect = problem.portfolio._names, cannot_lose | others
     if suspect.any():
-        problem.notes.warn(
-            f"Distressed, with a spread that their default probability does not explain: {name_some(names[suspect], 20)}. "
-            + (
-                "They may be bought, as you asked."
-                if buy
-                else "They are kept or sold, but not bought (--buy-distressed)."
-            )
-        )
+        fate = "may be bought, as you asked" if buy else "are kept or sold, but not bought (--buy-distressed)"
+        problem.notes.warn(f"{DISTRESSED}: {name_some(names[suspect], 20)}. They {fate}.")
         if not buy:
             mandate.forbid_buying(suspect)
     if cannot_lose.any():
         problem.notes.warn(
-            f"The spread is at least the loss on default, so that in this model they cannot lose: "
-            f"{name_some(names[cannot_lose], 20)}. Any weight in them flatters the result (--exclude)."
+            f"{CANNOT_LOSE}: {name_some(names[cannot_lose], 20)}. Any weight in them flatters the result (--exclude)."
         )
     return suspect
 
@@ -222,7 +224,7 @@ def _fair_spreads(problem: Problem, terms: Terms, today: Array, suspect: Mask) -
         fixed = FixedWeights(problem, LossTransform(given, problem.weight))
         earned = expected + fixed.required_premium(held, terms.aversion, terms.growth)[0]
         objective = Objective(given, earned, expected, terms.growth, terms.aversion)
-        point = objective.at(today, min(terms.growth + today @ objective.worst_return - LEAST_WEALTH, 0))
+        point = objective.at(today, min(terms.growth + float(today @ objective.worst_return) - LEAST_WEALTH, 0))
         assert point
         return {"fair": (earned - objective.slopes(point).gradient)[None]}
 

@@ -63,13 +63,10 @@ class Optimizer:
         return program if self._held is None else counting.on_support(program, self._held)
 
     def _refine(self, demand: Demand) -> float:
-        """Check the weights at finer nodes, and move them until they hold there. Returns the last change in a weight."""
+        """Check the weights at finer nodes, and move them until they hold. Returns the last change in a weight."""
         while True:
-            demand, work, before = (
-                replace(demand, resolution=demand.resolution * REFINE),
-                self.given.work,
-                self.solution,
-            )
+            demand = replace(demand, resolution=demand.resolution * REFINE)
+            work, before = self.given.work, self.solution
             self.given = self._losses.given(demand)
             self.objective = self._objective(self.given)
             self.solution = self._solved(self._chosen(self._program), before)
@@ -108,7 +105,7 @@ class Optimizer:
             assert looser
             room = piece.row[2] - piece.row[0] @ weights - piece.row[1] * self._program.turnover(weights)
             gained = looser[2] - piece.row[2] - (looser[0] - piece.row[0]) @ weights
-            return price * gained * solution.point.worth if price > 1e-8 and room < 10 * TOLERANCE else None
+            return price * float(gained) * solution.point.worth if price > 1e-8 and room < 10 * TOLERANCE else None
         friction = self._program.trading_cost + solution.prices[:-1] @ self._program.turnover_rows
         rise = solution.reduced - np.where(weights >= self._program.today, friction, -friction)
         fall = -solution.reduced - np.where(weights <= self._program.today, friction, -friction)
@@ -127,7 +124,7 @@ class Optimizer:
         return self._gain(self._solved(self._chosen(self._mandate.program(rules)), self.solution))
 
     def sampling_errors(self) -> tuple[Array, float, float]:
-        """Standard errors of the weights, their total and the certainty equivalent, from each scramble's own optimum."""
+        """Standard errors of the weights, their total and the certainty equivalent, from each scramble's optimum."""
         found = [self.solution]
         for scramble in range(self.given.scrambles):
             objective = self._objective(self.given, scramble)

@@ -20,6 +20,8 @@ from creditfolio.portfolio import Portfolio, flat_rate_note
 from creditfolio.units import basis_points, percent
 
 NO_SPREAD = "Add a spread, premium or yield column, or pass --spread or --premium."
+CANNOT_LOSE = "The spread is at least the loss on default, so that in this model they cannot lose"
+DISTRESSED = "Distressed, with a spread that their default probability does not explain"
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,11 +154,7 @@ def suspects(problem: Problem, earned: Array) -> tuple[Mask, Mask]:
 def name_suspects(problem: Problem, earned: Array) -> None:
     """Warn of held issuers whose spread flatters the premium, and say by how much."""
     weight, names = problem.weight, problem.portfolio._names
-    reasons = (
-        "The spread is at least the loss on default, so that in this model they cannot lose",
-        "Distressed, with a spread that their default probability does not explain",
-    )
-    for found, reason in zip(suspects(problem, earned), reasons, strict=True):
+    for found, reason in zip(suspects(problem, earned), (CANNOT_LOSE, DISTRESSED), strict=True):
         if (found := found & (weight > 0)).any():
             gain = float(weight[found] @ (earned - problem.losses.expected_loss)[found])
             listed = name_some(names[found][np.argsort(-weight[found], kind="stable")])

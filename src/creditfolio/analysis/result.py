@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from functools import cache
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import numpy as np
@@ -104,7 +103,6 @@ class Computed(Result):
     seed: int | None
 
 
-@cache
 def json_keys(kind: type) -> tuple[str, ...]:
     names = (name for base in kind.__mro__ for name in getattr(base, "__annotations__", {}))
     return tuple(dict.fromkeys(name for name in names if not name.startswith("_")))
@@ -136,7 +134,7 @@ def plain(value: Any) -> Any:
         return {f"{key:.15g}" if isinstance(key, float) else str(key): plain(each) for key, each in value.items()}
     if isinstance(value, np.ndarray):
         return value.tolist()
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return [plain(each) for each in value]
     return _frozen(value)
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -70,7 +70,8 @@ def _loaded(source: Source) -> Portfolio:
 
 
 def grid_of(vary: Mapping[str, Iterable[Rate] | str]) -> dict[str, list[float]]:
-    known, grid = (*INVESTOR_INPUTS, *MODEL_INPUTS, *PORTFOLIO_INPUTS), {}
+    known = (*INVESTOR_INPUTS, *MODEL_INPUTS, *PORTFOLIO_INPUTS)
+    grid: dict[str, list[float]] = {}
     for given, values in vary.items():
         if (name := given.strip().lstrip("-").replace("-", "_")) not in known:
             raise InputError(
@@ -89,7 +90,8 @@ def _values(place: str, values: Iterable[Rate] | str) -> list[float]:
         if len(parts := values.split(":")) != 3:
             raise InputError(f"{place}: '{values}' is not a range. Write first:last:count, like 0.1:0.5:9.")
         count = whole_number(parts[2], f"{place}, the count", 2, MOST_POINTS)
-        return [float(f"{value:.14g}") for value in np.linspace(*(parse_rate(end, place) for end in parts[:2]), count)]  # type: ignore[call-overload]
+        first, last = (parse_rate(end, place) for end in parts[:2])
+        return [float(f"{value:.14g}") for value in np.linspace(first, last, count)]
     listed = values.split(",") if isinstance(values, str) else values if isinstance(values, Iterable) else [values]
     found = [math.inf if str(value).strip() == "inf" else parse_rate(value, place) for value in listed]
     if not found:
@@ -107,7 +109,7 @@ class _Batch:
 
 
 def run_sweep(
-    loaders: list[tuple[str, Callable[[], Portfolio]]],
+    loaders: Sequence[tuple[str, Callable[[], Portfolio]]],
     model: DefaultModel,
     investor: Investor,
     grid: dict[str, list[float]],
@@ -154,7 +156,7 @@ def run_sweep(
     return table
 
 
-def _summary(notes: list[tuple[int, Notes]], names: list[str], grid: Mapping[str, object]) -> dict[str, Any]:
+def _summary(notes: list[tuple[int, Notes]], names: list[str], grid: Mapping[str, object]) -> dict[Any, Any]:
     """The assumptions that hold at all of a portfolio's points, and the warnings at any."""
     summary = Notes()
     for number, name in enumerate(names):

@@ -37,7 +37,7 @@ def positions(
         by_key: dict[str, list[int]] = {}
         for position, label in enumerate(labels):
             by_key.setdefault(name_key(label), []).append(position)
-        for row in np.flatnonzero(found < 0):
+        for row in np.flatnonzero(found < 0).tolist():
             spellings = (wanted[row], *(aliases or {}).get(wanted[row], ()))
             matches = next((by_key[key] for key in map(name_key, spellings) if key in by_key), [-1])
             if len(matches) > 1:

@@ -138,19 +138,19 @@ def sweep(
     loaders: list[tuple[str, Callable[[], cf.Portfolio]]]
     loaders = [(file, partial(inputs.portfolio, file, holdings)) for file in holdings_files or ()]
     if not loaders:  # a varied input need not be given twice
-        uniform = inputs.portfolio(None, replace(holdings, **{name: "1" for name in ("firms", "pd") if name in grid}))
+        firms, pd = ("1" if name in grid else getattr(holdings, name) for name in ("firms", "pd"))
+        uniform = inputs.portfolio(None, replace(holdings, firms=firms, pd=pd))
         loaders = [("uniform", lambda: uniform)]
     table = run_sweep(loaders, inputs.model(model), inputs.investor(preferences, holdings), grid, scheduler)
     if path:
         files.write_tables(path, sweep_tables(table))
     if json:
-        emit_json({"rows": plain(table), **table.attrs})
+        emit_json(plain({"rows": table, **table.attrs}))
     else:
         emit_document(sweep_document(table))
     if failed := int(table["error"].notna().sum()):
-        raise InputError(
-            f"{failed:,} of {len(table):,} points failed; the others stand. The first: {table['error'].dropna().iloc[0]}"
-        )
+        first = table["error"].dropna().iloc[0]
+        raise InputError(f"{failed:,} of {len(table):,} points failed; any others stand. The first: {first}")
 
 
 def paper(*, json: Json = False) -> None:

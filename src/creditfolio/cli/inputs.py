@@ -36,9 +36,8 @@ def portfolio(file: str | None, holdings: Holdings) -> cf.Portfolio:
         )
     options.pop("risk_free", None)
     if idle := options.keys() - {"firms", "pd", "recovery", "spread", "premium"}:
-        raise InputError(
-            f"Only a holdings file can use {name_some('--' + name.replace('_', '-') for name in sorted(idle))}. Give one."
-        )
+        flags = name_some("--" + name.replace("_", "-") for name in sorted(idle))
+        raise InputError(f"Only a holdings file can use {flags}. Give one.")
     return cf.Portfolio.uniform(**options)
 
 

@@ -26,6 +26,7 @@ own = _option("Options")
 
 Text = str | None
 Texts = list[str] | None
+Switch = bool | None
 
 File = Annotated[
     Text,
@@ -52,6 +53,7 @@ class Holdings:
     assume_rating: Annotated[Text, _bonds("RATING", "The rating of bonds that have none.")] = None
     pd_table: Annotated[Text, _bonds("FILE", "Your own pd for each rating.")] = None
     pd_from_spread: Annotated[Text, _bonds("SHARE", "Take this share of the spread as expected loss.")] = None
+    skip_unrated: Annotated[Switch, _bonds(None, "Set aside the bonds left with no pd.", "--skip-unrated")] = None
     sheet: Annotated[Text, _reading("NAME", "The sheet or fund to read.")] = None
     column: Annotated[Texts, _reading("NAME=HEADER", "Which header holds a column. Repeatable.")] = None
     issuer_map: Annotated[Text, _reading("FILE", "Your own grouping of bonds into issuers.")] = None

@@ -21,7 +21,7 @@ def _on_unit_range(aversion: float, depth: float) -> tuple[Array, Array]:
     """For exp(-depth) <= W <= 1. Gauss-Laguerre is the shorter rule, and is taken wherever it is seen to hold."""
     log_wealth = np.linspace(-depth, 0, 33)
     for count in range(3, 18):
-        n = np.arange(count)
+        n = np.arange(count, dtype=np.float64)
         points, weights = _gauss(2 * n + aversion, np.sqrt(n[1:] * (n[1:] + aversion - 1)))
         t, logs = points * math.exp(depth / 2), safe_log(weights) + points + aversion * depth / 2
         if np.abs(log_sum_exp(logs - np.outer(np.exp(log_wealth), t)) + aversion * log_wealth).max() < _TOLERANCE:

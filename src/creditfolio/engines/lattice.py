@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from creditfolio.arrays import Array
 from creditfolio.models.conditional import Conditional
@@ -60,7 +61,7 @@ class Lattice:
         return (np.arange(self.size) + self._floor.sum() * self.given.copies) * self.unit
 
     def cost(self, relative_variance: Array) -> float:
-        """About how many multiply-adds `distribution` takes. An issuer's variance is that share of its reach squared."""
+        """About how many multiply-adds `distribution` takes, given each issuer's variance over its reach squared."""
         given, per_node = self.given, 0.0
         for block, members in self._blocks.items():
             reach = self._reach[members]
@@ -81,7 +82,7 @@ class Lattice:
         cut = _NEGLIGIBLE * np.exp(np.minimum(-inner - self.given.log_weight[nodes, None], 100))
         return probability, steps, np.exp(inner), cut
 
-    def _spectra(self, nodes: slice) -> tuple[list[Array], int]:
+    def _spectra(self, nodes: slice) -> tuple[list[NDArray[np.complex128]], int]:
         """The Fourier transform of each block's distribution given each outer node, and the length used."""
         from scipy import fft
 
@@ -102,10 +103,10 @@ class Lattice:
             weight = np.exp(self.given.log_weight[nodes])
             if len(self._blocks) > 1:
                 spectra, length = self._spectra(nodes)
-                found = np.fft.irfft(math.prod(spectra), length)[:, : self.size]  # type: ignore[type-var]
+                found = np.fft.irfft(math.prod(spectra), length)[:, : self.size]
                 # What lies below the transform's rounding is noise, of either sign.
                 return np.einsum("o,oj->j", weight, np.where(found > 1e-15 * found.max(1, keepdims=True), found, 0))
-            probability, steps, inner, cut = self._inputs(*self._blocks, nodes)
+            probability, steps, inner, cut = self._inputs(next(iter(self._blocks)), nodes)
             out = np.zeros((1, self.size))
             if self.given.copies > 1:
                 mix_copies(probability, steps, self.given.copies, inner * weight[:, None], cut, out)

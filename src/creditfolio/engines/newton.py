@@ -97,7 +97,7 @@ def _line_search(
     """A point toward `target` that gains enough, and the share of the gradient's promise that a whole step kept."""
     step = target - point.weights
     cost = program.trading_cost * (program.turnover(target) - program.turnover(point.weights))
-    promised = (slopes.gradient @ step - cost) * point.worth
+    promised = (float(slopes.gradient @ step) - cost) * point.worth
     for halving in range(40):
         part = 0.5**halving
         trial = at(point.weights + part * step if halving else target)

@@ -95,10 +95,11 @@ class Objective:
     def at(self, weights: Array, cost: float = 0.0) -> Point | None:
         """None where the worst outcome would leave nothing."""
         given, aversion, sure = self._given, self._aversion, self._growth - cost
-        least, mean = sure + weights @ (self._earned - given.worst), sure + float(weights @ self.premium)
+        least, most = (sure + float(weights @ (self._earned - loss)) for loss in (given.worst, given.best))
+        mean = sure + float(weights @ self.premium)
         if least <= 0:
             return None
-        t, log_omega = exponential_sum(aversion, least, sure + weights @ (self._earned - given.best))
+        t, log_omega = exponential_sum(aversion, least, most)
 
         def part(nodes: slice) -> Array:
             logs = np.tile(self._log_weight[self._own(nodes)], (len(t), 1))
@@ -121,7 +122,7 @@ class Objective:
         logs += (log_omega - t * least)[:, None]
         marginal = float(log_sum_exp(logs.ravel()))
         worth = math.exp(min(marginal + aversion * math.log(certain), 700))
-        return Point(weights, float(least), certain - 1, worth, t, np.exp(logs - marginal))
+        return Point(weights, least, certain - 1, worth, t, np.exp(logs - marginal))
 
     def _tilted(self, point: Point, block: int, nodes: slice) -> tuple[Array, Array, Array]:
         """A block's tilted means of L - earned and of its square [issuer, t, node, inner], and the inner posterior."""

@@ -138,12 +138,12 @@ class LossTransform:
             return mean, series[: order + 1]
         parts = self._over_runs(lambda nodes, blocks: self._node_moments(nodes, blocks, order, stable), "Moments")
         node_mean, node_series = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-        means, series = [], []
+        means, by_view = [], []
         for nodes, total in self.views:
             weight = np.exp(self.given.log_weight[nodes] - total)
             means.append(node_mean[nodes] @ weight)
-            series.append(shifted(node_series[:, nodes], node_mean[nodes] - means[-1]) @ weight)
-        self._moments[order] = np.array(means) + self.worst, np.array(series).T
+            by_view.append(shifted(node_series[:, nodes], node_mean[nodes] - means[-1]) @ weight)
+        self._moments[order] = np.array(means) + self.worst, np.array(by_view).T
         return self._moments[order]
 
     def moments(self, order: int) -> Array:

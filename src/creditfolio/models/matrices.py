@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from creditfolio.arrays import Array
+from creditfolio.arrays import Array, Mask
 from creditfolio.errors import CreditfolioError, InputError, list_lines
 from creditfolio.notes import Notes
 from creditfolio.work import progress
@@ -15,7 +15,7 @@ _ROUNDING = 1e-9
 def check_entries(matrix: Array, names: Sequence[str], source: str, unit_diagonal: bool = True) -> Array:
     """Refuse entries that no correlation can take, and asymmetry. Returns the matrix with rounding evened out."""
 
-    def refuse(faulty: Array, cause: str, remedy: str, mirrored: bool = False) -> None:
+    def refuse(faulty: Mask, cause: str, remedy: str, mirrored: bool = False) -> None:
         if len(pairs := np.argwhere(faulty)):
             lines = [
                 f"  {names[i]} with {names[j]}: {matrix[i, j]:g}" + (f", but {matrix[j, i]:g} the other way" * mirrored)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
 
-from creditfolio.arrays import Array, Index, distinct_rows, log_sum_exp
+from creditfolio.arrays import Array, Index, Mask, distinct_rows, log_sum_exp
 from creditfolio.models.factors import Factors
 from creditfolio.models.outcomes import Outcomes
 from creditfolio.models.rules import normal_rule, panel_rule, scale_rule
@@ -120,7 +120,7 @@ def product_nodes(factors: Factors, outcomes: Outcomes, levels: Array, demand: D
     good = np.where(scale > 1, log_weight.max() - log_weight, 0.0)  # how unlikely the node is for its good luck
     common = np.zeros((len(scale), 0))
 
-    def extend(points: Array, logs: Array, lucky: Array) -> tuple[Index, Array]:
+    def extend(points: Array, logs: Array, lucky: Mask) -> tuple[Index, Array]:
         nonlocal scale, log_weight, good
         joint, luck = log_weight[:, None] + logs, good[:, None] + lucky * points**2 / 2
         row, column = np.nonzero((joint > -demand.depth - tilt - 5) & (luck < demand.depth + 3))

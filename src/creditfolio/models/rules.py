@@ -15,7 +15,7 @@ def _normalised(logs: Array) -> Array:
 
 def normal_rule(step: float, low: float, high: float) -> tuple[Array, Array]:
     """The trapezoid rule for a standard normal. Its error falls like exp(-1 / step^2), in the far tails as well."""
-    points = step * np.arange(math.floor(low / step), math.ceil(high / step) + 1)
+    points = step * np.arange(math.floor(low / step), math.ceil(high / step) + 1, dtype=np.float64)
     return points, _normalised(-(points**2) / 2)
 
 

@@ -40,8 +40,8 @@ def _reasons(result: Allocation | Premium, prefix: str) -> str:
 def allocation_document(result: Allocation) -> Document:
     sure, over = (1 + result.risk_free) ** result.horizon - 1, period(result)
     lead = [
-        f"At a risk aversion of {result.risk_aversion:g} that is worth a sure {_rate(result.certainty_equivalent)} {over}, "
-        f"against {_rate(sure)} risk-free." * (result.allocation > 0),
+        f"At a risk aversion of {result.risk_aversion:g} that is worth a sure {_rate(result.certainty_equivalent)} "
+        f"{over}, against {_rate(sure)} risk-free." * (result.allocation > 0),
         _limit_sentence(result),
     ]
     split = [("Spread", result.spread), ("= expected loss", result.expected_loss)]
@@ -51,6 +51,8 @@ def allocation_document(result: Allocation) -> Document:
     paid = [("Premium offered", result.premium), (f"Premium required to hold {most}", result.required_premium)]
     paid += [("To spare" if gap >= 0 else "Short by", abs(gap))]
     orders = [(order_name(order), or_none(value, percent)) for order, value in result.moment_allocations.items()]
+    if (slope := result.series_coefficients[1]) is not None:
+        orders.insert(0, ("Mean-variance rule", percent(slope * max(result.premium, 0))))
     skew = "" if result.skewness is None else f" and a skewness of {result.skewness:.1f}"
     tables = [
         Table(f"What the spread pays for, {over}", (), [(name, basis_points(value)) for name, value in split]),

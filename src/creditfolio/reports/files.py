@@ -21,9 +21,8 @@ def checked_output(path: str | os.PathLike[str], suffixes: Iterable[str], inputs
     if path.suffix.lower() not in suffixes:
         raise InputError(f"--output {path}: the name must end in {name_some(suffixes).replace(' and ', ' or ')}.")
     if path.is_dir() or not path.parent.is_dir():
-        raise InputError(
-            f"--output {path}: {'that is a folder' if path.is_dir() else 'its folder does not exist'}. Choose another path."
-        )
+        cause = "that is a folder" if path.is_dir() else "its folder does not exist"
+        raise InputError(f"--output {path}: {cause}. Choose another path.")
     for each in inputs:
         if isinstance(each, str | os.PathLike) and path.exists() and os.path.exists(each) and path.samefile(each):
             raise InputError(f"--output {path} is also an input, and would be overwritten. Choose another name.")

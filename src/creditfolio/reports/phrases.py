@@ -42,7 +42,7 @@ def money(amount: float) -> str:
 
 
 def order_name(order: int) -> str:
-    return {2: "Variance only", 3: "With skewness", 4: "With kurtosis"}.get(order, f"To moment {order}")
+    return "Utility to " + {2: "variance only", 3: "skewness", 4: "kurtosis"}.get(order, f"moment {order}")
 
 
 def more(total: int, shown: int, where: str) -> str:

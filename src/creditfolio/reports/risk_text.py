@@ -9,7 +9,7 @@ from creditfolio.analysis.distribution import LEVELS, LossDistribution
 from creditfolio.analysis.risk import Risk
 from creditfolio.errors import name_some
 from creditfolio.reports.document import Document, Table
-from creditfolio.reports.phrases import RISKS, SHOWN, money, more, or_none, with_error, within, written
+from creditfolio.reports.phrases import RISKS, SHOWN, money, or_none, with_error, within, written
 from creditfolio.units import percent
 
 _share = partial(percent, digits=2)
@@ -32,7 +32,7 @@ def risk_headline(result: Risk) -> str:
 
 
 def risk_document(result: Risk) -> Document:
-    figures = [
+    figures: list[tuple[str, float, tuple[object, ...]]] = [
         ("Expected loss", result.expected_loss, ("expected_loss",)),
         ("Volatility", result.volatility, ("volatility",)),
     ]
@@ -91,7 +91,9 @@ def _contributions(result: Risk, title: str, table: pd.DataFrame) -> Table:
     if len(table) > len(shown):
         rows.append((f"{len(table) - len(shown):,} others", *map(_share, table.iloc[len(shown) :].sum())))
     header = ("", "Weight", "Expected loss", "Volatility", f"Shortfall at {_level(max(result.var))}")
-    return Table(f"Contributions by {title[:-1]}", header, rows, more(len(table), len(shown), "--json and --output"))
+    return Table(
+        f"Contributions by {title[:-1]}", header, rows, "--json and --output list all." * (len(rows) > len(shown))
+    )
 
 
 def distribution_document(result: LossDistribution) -> Document:

@@ -47,9 +47,8 @@ def inspection_document(result: "Inspection") -> Document:
     headline = (
         f"{result.source} holds {counted(result.bonds, 'bond')} of {counted(result.issuers, 'issuer')}, {value}{dated}."
     )
-    forms: dict[str, Callable[[float], str]] = {"spread": basis_points} | dict.fromkeys(
-        ("duration", "maturity"), "{:.1f} years".format
-    )
+    years, share = "{:.1f} years".format, partial(percent, digits=2)
+    forms: dict[str, Callable[[float], str]] = {"spread": basis_points, "duration": years, "maturity": years}
     totals = [("Bonds kept", f"{result.bonds:,}", amount(result.market_value))]
     totals += [
         (f"Set aside: {why}", f"{total['rows']:,}", amount(total["market_value"]))
@@ -57,22 +56,13 @@ def inspection_document(result: "Inspection") -> Document:
     ]
     totals += [("The whole file", f"{result.bonds + len(result.skipped):,}", amount(result.file_value))]
     largest = result.holdings.nlargest(SHOWN, "weight")
-    shown: dict[str, Callable[..., str]] = {
-        "rating": str,
-        "weight": partial(percent, digits=2),
-        "pd": partial(percent, digits=2),
-        "spread": basis_points,
-    }
+    shown: dict[str, Callable[..., str]] = {"rating": str, "weight": share, "pd": share, "spread": basis_points}
     shown = {name: form for name, form in shown.items() if name in largest}
     merged, near, skipped = list(result.merged.items()), result.near_duplicates, result.skipped
     tables = [
         Table("Columns", ("Read as", "Header"), list(result.columns.items()), text_columns=2),
         Table("Rows", ("", "Rows", "Value"), totals),
-        Table(
-            "Averages, by value",
-            (),
-            [(name, forms.get(name, shown["weight"])(each)) for name, each in result.averages.items()],
-        ),
+        Table("Averages, by value", (), [(key, forms.get(key, share)(each)) for key, each in result.averages.items()]),
         Table(
             "Largest issuers",
             ("", *shown),
@@ -142,8 +132,14 @@ def paper_document(result: "PaperTables") -> Document:
         for _, row in wrong.iterrows()
     ]
     tables.append(Table("Misprints", ("Table", "Row", "Figure", "Printed", "Computed"), listed, text_columns=3))
-    headline = f"Of the {len(cells)} figures in Wise and Bhansali's Tables I to VI, {len(cells) - len(wrong)} are reproduced and {len(wrong)} are misprints."
-    lead = "Each printed row stands above the computed one. * marks a misprint, ~ a last digit that is off by one; a_m is alpha_m."
+    headline = (
+        f"Of the {len(cells)} figures in Wise and Bhansali's Tables I to VI, {len(cells) - len(wrong)} are reproduced "
+        f"and {len(wrong)} are misprints."
+    )
+    lead = (
+        "Each printed row stands above the computed one. * marks a misprint, ~ a last digit that is off by one; a_m is "
+        "alpha_m."
+    )
     return written(result, headline, [lead], tables)
 
 
@@ -174,12 +170,12 @@ def sweep_document(table: pd.DataFrame) -> Document:
         (" ".join(labels(row)), row["error"])
         for _, row in failed.drop_duplicates(["portfolio", "error"]).head(SHOWN).iterrows()
     ]
-    headline = f"The allocation runs from {percent(table['allocation'].min())} to {percent(table['allocation'].max())} over {counted(len(table) - len(failed), 'point')}"
-    headline = (
-        "No point could be computed."
-        if len(failed) == len(table)
-        else headline + (f"; {len(failed):,} failed." if len(failed) else ".")
-    )
+    headline = "No point could be computed."
+    if len(done := table["allocation"].dropna()):
+        headline = (
+            f"The allocation runs from {percent(done.min())} to {percent(done.max())} over "
+            f"{counted(len(done), 'point')}{f'; {len(failed):,} failed' * bool(len(failed))}."
+        )
     header = (*(name.replace("_", " ") for name in inputs), *(title for title, _ in figures.values()))
     tables = [
         Table("Points", header, rows, more(len(table), _MOST_SWEEP_ROWS, "--output and --json"), len(inputs)),

@@ -56,13 +56,15 @@ def show(document: Document, console: Console, with_warnings: bool) -> None:
     parts += [_table(table) for table in document.tables if table.rows]
     parts += [_bullets("Warnings", document.warnings)] if with_warnings and document.warnings else []
     parts += [_bullets("Assumptions", document.assumptions)] if document.assumptions else []
-    for part in parts:
-        console.print(part)
-        console.print()
-    console.print(_text(f"Method. {document.method}", "dim"))
+    with console.capture() as captured:
+        for part in parts:
+            console.print(part)
+            console.print()
+        console.print(_text(f"Method. {document.method}", "dim"))
+    print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n", file=console.file, flush=True)
 
 
 def as_text(result: Result) -> str:
     out = io.StringIO()
     show(document_of(result), Console(file=out, width=100, force_jupyter=False, color_system=None), with_warnings=True)
-    return "\n".join(line.rstrip() for line in out.getvalue().splitlines())
+    return out.getvalue().rstrip()

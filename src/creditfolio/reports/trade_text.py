@@ -39,16 +39,16 @@ def optimization_document(result: Optimization) -> Document:
     trades, before, after = result.trades, result.before, result.after
     buys = int((trades["action"] == "buy").sum())
     lead = [
-        f"It takes {counted(buys, 'purchase')} and {counted(len(trades) - buys, 'sale')}, together {percent(result.turnover)} of wealth.",
-        or_none(
-            result.heuristic_cost,
-            lambda cost: (
-                f"Limiting how many issuers are held, or how small, costs {basis_points(cost)} against the optimum without that; the choice of issuers is heuristic."
-            ),
-            "",
-        ),
+        f"It takes {counted(buys, 'purchase')} and {counted(len(trades) - buys, 'sale')}, together "
+        f"{percent(result.turnover)} of wealth.",
         "" if result.binding_limits else "No limit binds.",
     ]
+    if result.heuristic_cost is not None:
+        lead.append(
+            f"Limiting how many issuers are held, or how small, costs {basis_points(result.heuristic_cost)} against "
+            "the optimum without that; the choice of issuers is heuristic."
+        )
+    borrows = any(limit["cost"] is None and limit["marginal_cost"] for limit in result.binding_limits)
     position = [(name, or_none(before[key], form, "ruin"), or_none(after[key], form)) for name, key, form in _POSITION]
     binding = [
         (limit["limit"], *(or_none(limit[key], basis_points, "-") for key in ("cost", "marginal_cost")))
@@ -61,7 +61,8 @@ def optimization_document(result: Optimization) -> Document:
             "Limits that bind, and what they cost",
             ("", "Gain if dropped", "Gain per point"),
             binding,
-            "In certainty equivalent. A point is 1% of wealth, or 1% of an average's bound. Borrowing more is priced at the margin only.",
+            "In certainty equivalent. A point is 1% of wealth, or 1% of an average's bound."
+            + " Borrowing more is priced at the margin only." * borrows,
         ),
         *(_trades(result, action, trades[trades["action"] == action]) for action in ("buy", "sell")),
         _spreads("Cheap: the market pays more than today's holding needs", spreads[spreads["gap"] > 0].head(5)),
