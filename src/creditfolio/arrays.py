@@ -9,6 +9,10 @@ Mask = NDArray[np.bool_]
 
 LOG_ZERO = -1e300
 
+# Once a block this large has been freed, glibc keeps smaller ones for reuse. Until then it hands every temporary back
+# to the system and faults it in again, which costs the optimiser 40% of its time. The block is never touched.
+np.empty(30 * 2**20, np.uint8)
+
 
 def log_sum_exp(logs: Array, axis: int = -1) -> Array:
     """log(sum(exp(logs))). SciPy's has a fixed cost that the inner loops here would feel."""

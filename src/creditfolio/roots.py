@@ -1,4 +1,4 @@
-"""Bracketed roots of many increasing functions at once.
+"""Roots of many increasing functions at once.
 
 This stands in for scipy.optimize, whose import alone would take longer than a whole allocation.
 """
@@ -7,8 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from creditfolio.arrays import Array
+from creditfolio.arrays import Array, Index
 from creditfolio.errors import CreditfolioError
+
+_LOST = "A root search did not converge, so there is no answer to give."
 
 
 def find_roots(
@@ -37,4 +39,35 @@ def find_roots(
         bisect = ~crossed & (shrink < 0.3)
         at_far = np.where(crossed, at_near, np.where(bisect, at_far, at_far * shrink))
         far, near, at_near = np.where(crossed, near, far), trial, value
-    raise CreditfolioError("A root search did not converge, so there is no answer to give.")
+    raise CreditfolioError(_LOST)
+
+
+def newton_roots(
+    function: Callable[[Array, Index], tuple[Array, Array]], guess: Array, stages: tuple[float, ...]
+) -> Array:
+    """Roots to about 1e-11 by Newton's method, with bisection wherever a step would stray or stall.
+
+    function(x, cases) gives the values and slopes of the cases still open. A root is sought below each of the
+    ascending `stages` before the next is tried, and the last is returned where there is none below it.
+    """
+    ceilings, found, cases = np.array(stages), np.empty(len(guess)), np.arange(len(guess))
+    x, low = np.minimum(guess, stages[0]), np.full(len(guess), -np.inf)
+    high = moved = -low
+    for attempt in range(200):
+        value, slope = function(x, cases)
+        low, high = np.where(value < 0, x, low), np.where(value < 0, high, x)
+        step = np.maximum(-value / np.maximum(slope, 1e-100), -10)
+        close = np.maximum(np.abs(step), np.abs(value)) < 1e-6
+        found[cases] = np.where(close, np.minimum(x + step, stages[-1]), x)
+        if not (open_ := ~close & (high - low > 1e-11) & (low < stages[-1])).any():
+            return found
+        cases, x, low, high, moved, step = (each[open_] for each in (cases, x, low, high, moved, step))
+        trial, unbounded = x + step, np.isinf(high)
+        if unbounded.any():
+            ceiling = ceilings[np.searchsorted(ceilings[:-1], x, "right")]
+            far = (trial > ceiling) | ((step > 1) & (x >= stages[0])) | (attempt > 5)
+            trial = np.where(unbounded & far, ceiling, trial)
+        astray = np.isfinite(high - low) & ((trial <= low) | (trial >= high) | (np.abs(step) > 0.7 * moved))
+        trial[astray] = (low[astray] + high[astray]) / 2
+        x, moved = trial, np.abs(trial - x)
+    raise CreditfolioError(_LOST)

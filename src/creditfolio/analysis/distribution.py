@@ -24,7 +24,8 @@ from creditfolio.units import Rate, bounded_rate, parse_rate
 LEVELS = (0.95, 0.99, 0.999)
 TOLERANCE = 1e-3  # of VaR and shortfall; ten times this for exceedance probabilities
 _AIM = 1e-6  # pursued while that is cheap
-_CHEAP, _COSTLY = 2e8, 1.2e10  # multiply-adds in one pass
+_CDF_AIM = 2e-6
+_CHEAP, _COSTLY = 4e8, 4e10  # multiply-adds in one pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +48,12 @@ class Law:
     def var(self, level: float) -> float:
         return float(self.losses[self._point(level)])
 
-    def tail_weights(self, level: float) -> Array:
-        """Weights on the points whose expectation of the loss is the shortfall. The VaR's own atom counts in part."""
+    def tail_weights(self, level: float, losses: Array) -> Array:
+        """Weights at `losses` under which the mean loss is the shortfall. The VaR's own atom counts in part."""
         point, weights = self._point(level), np.zeros(len(self.losses))
         weights[point] = max(1 - level - vars(self)["_from"][point + 1], 0) / self.probabilities[point]
         weights[point + 1 :] = 1
-        return weights / (1 - level)
+        return weights[np.minimum(np.searchsorted(self.losses, losses - 1e-15), len(weights) - 1)] / (1 - level)
 
     def shortfall(self, level: float) -> float:
         point = self._point(level)
@@ -112,7 +113,6 @@ def checked_level(level: Rate) -> float:
 class Distributed:
     lattice: Lattice
     laws: list[Law]  # by view
-    points: list[Array]  # by view: where each lattice point went in its law
     error: float
     exact: bool
 
@@ -126,7 +126,7 @@ class Distributed:
 def loss_distribution(portfolio: Portfolio, model: DefaultModel | None = None) -> LossDistribution:
     """The probability of every loss. Where the factors are sampled, `standard_errors['cdf']` goes with `losses`."""
     problem = prepare(portfolio, model)
-    return as_result(problem, distribute(problem, problem.weight))
+    return as_result(problem, distribute(problem, problem.weight, brisk=True))
 
 
 def as_result(problem: Problem, found: Distributed) -> LossDistribution:
@@ -146,27 +146,40 @@ def as_result(problem: Problem, found: Distributed) -> LossDistribution:
 
 
 def distribute(
-    problem: Problem, exposure: Array, levels: Sequence[float] = LEVELS, thresholds: Sequence[float] = ()
+    problem: Problem,
+    exposure: Array,
+    levels: Sequence[float] = LEVELS,
+    thresholds: Sequence[float] = (),
+    brisk: bool = False,
 ) -> Distributed:
-    """Refine nodes and lattice together until the tail figures at `levels` and `thresholds` settle."""
+    """Refine nodes and lattice together until the tail figures at `levels` and `thresholds` settle.
+
+    `brisk` stops once they are within the tolerance, even where more digits would be cheap.
+    """
     plan = _Plan(problem.losses, exposure)
+    aim = _AIM if not brisk else TOLERANCE / 5 if plan.exact else TOLERANCE
     mean, before, error = float(exposure @ problem.losses.expected_loss), None, math.inf
     for lattice, cost in plan.rounds():
-        if before and (error <= _AIM or cost > (4 * _CHEAP if error <= TOLERANCE else plan.most) and error < math.inf):
+        if error < math.inf and cost > (4 * _CHEAP if error <= TOLERANCE else plan.most):
             break
-        laws, points = zip(*(_law(lattice, each, plan.bounds, mean) for each in lattice.distribution()), strict=True)
+        views = lattice.distribution()
+        laws = [_law(lattice, halves.sum(0), plan.bounds, mean) for halves in views]
+        if brisk and plan.exact and lattice.given.trapezoid:
+            whole, tail = _halving_errors(views[0])
+            if whole <= _CDF_AIM and tail <= TOLERANCE:
+                return Distributed(lattice, laws, max(whole, tail), exact=True)
         if before:
             error = _change(laws[0], before.laws[0], levels, thresholds, 0 if plan.exact else lattice.unit)
         elif plan.exact and problem.losses.sampled:
             error = 0.0
-        before = Distributed(lattice, list(laws), list(points), error, plan.exact)
-        if error <= _AIM:
+        before = Distributed(lattice, laws, error, plan.exact)
+        if error <= aim:
             break
     assert before
     return before
 
 
-def _law(lattice: Lattice, mass: Array, bounds: tuple[float, float], mean: float) -> tuple[Law, Array]:
+def _law(lattice: Lattice, mass: Array, bounds: tuple[float, float], mean: float) -> Law:
     """The lattice's mass as a law within the possible losses, with a total of 1 and the exact mean."""
     held = np.flatnonzero(mass > 0)
     values = np.clip(lattice.losses[held], *bounds)
@@ -174,13 +187,24 @@ def _law(lattice: Lattice, mass: Array, bounds: tuple[float, float], mean: float
     losses, mass = values[first], np.add.reduceat(mass[held], first)
     mass /= mass.sum()
     for _ in range(50):  # an exponential tilt: the least change that takes the nodes' error out of the mean
-        apart = losses - (mass * losses).sum()
-        gap, variance = mean - (mass * losses).sum(), (mass * apart**2).sum()
-        if abs(gap) <= 1e-14 * abs(mean) or variance < 1e-30:
+        apart = losses - (reached := (mass * losses).sum())
+        gap, variance = mean - reached, (mass * apart**2).sum()
+        if abs(gap) <= 1e-13 * abs(mean) or variance < 1e-30:
             break
         mass *= np.exp(np.clip(gap / variance * apart, -1, 1))
         mass /= mass.sum()
-    return Law(losses, mass), np.minimum(np.searchsorted(losses, lattice.losses - 1e-15), len(losses) - 1)
+    return Law(losses, mass)
+
+
+def _halving_errors(halves: Array) -> tuple[float, float]:
+    """A trapezoid rule's error in the distribution function, and its relative error in the tail out to 99.95%.
+
+    Its even and its odd nodes are two rules of twice the step. Halving the step squares their absolute error, and
+    cubes the relative error in the tail. The factors are margins over what is seen against far finer rules.
+    """
+    even, odd = np.cumsum(halves[:, ::-1], 1)[:, ::-1]
+    beyond, apart = even + odd, np.abs(even - odd)
+    return 6 * float(apart.max()) ** 2, 1.5 * float((apart / np.maximum(beyond, 5e-4)).max()) ** 3
 
 
 def _change(now: Law, before: Law, levels: Sequence[float], thresholds: Sequence[float], unit: float) -> float:
@@ -190,6 +214,8 @@ def _change(now: Law, before: Law, levels: Sequence[float], thresholds: Sequence
         size = max(abs(var), abs(shortfall) / 10, 1e-12)
         moved = max(abs(var - before.var(level)) - unit / 2, unit * bool(var))
         changes += [moved / size, abs(shortfall - before.shortfall(level)) / max(abs(shortfall), 1e-12)]
+    if not unit:  # both rounds have the same points, so the whole distribution function can be compared
+        changes.append(5 * float(np.abs(now.exceedance(now.losses) - before.exceedance(now.losses)).max()))
     for loss in thresholds:
         chance = float(now.exceedance(loss))
         changes.append(abs(chance - float(before.exceedance(loss))) / max(chance, 1e-10) / 10)
@@ -203,8 +229,8 @@ class _Plan:
         self._losses, self._exposure = losses, exposure
         outcomes, (best, worst) = losses.outcomes, losses.bounds
         self.bounds = float(exposure @ best), float(exposure @ worst)
-        self.most = max(_COSTLY, 3e5 * len(exposure))
-        span, typical = self.bounds[1] - self.bounds[0], outcomes.typical_losses()
+        self.most = max(_COSTLY, 1e6 * len(exposure))
+        span, typical = self.bounds[1] - self.bounds[0], outcomes.typical_losses
         variance = (outcomes.probability * (typical - losses.expected_loss[:, None]) ** 2).sum(1)
         self._variance = np.minimum(2 * variance / np.maximum(worst - best, 1e-9) ** 2, 0.25)
         sizes = exposure * (worst - best)

@@ -180,7 +180,7 @@ def _position(problem: Problem, weights: Array, earned: Array) -> dict[str, Any]
     figures = {"allocation": float(weights.sum()), "issuers": int((weights > 0).sum()), "expected_loss": loss}
     figures |= {"premium": float(weights @ earned) - loss, "volatility": 0.0, "expected_shortfall": 0.0}
     if weights.any():
-        found = distribute(problem, weights, [SHORTFALL_LEVEL])
+        found = distribute(problem, weights, [SHORTFALL_LEVEL], brisk=True)
         figures["volatility"] = float(shape(loss_moments(problem.losses, weights)["moments"])["volatility"])
         figures["expected_shortfall"] = found.laws[0].shortfall(SHORTFALL_LEVEL)
         figures["numerical_error"] = found.error

@@ -26,16 +26,17 @@ class PaperTables(Result):
 
 def paper_tables() -> PaperTables:
     """Every computed cell of Wise and Bhansali's Tables I to VI, beside the printed value."""
-    cells, texts = [], []
+    cells = []
+    texts: list[str] = []
     for table, (quantities, rows) in TABLES.items():
         for row in rows:
             computed = _recomputed(table, row)
             inputs = dict(zip(("gamma", "firms", "pd", "correlation", "premium"), row[:5], strict=True))
-            for quantity, printed in zip(quantities.split(), row[5].split(), strict=True):
-                value = computed[quantity]
-                figures = {"printed": float(printed), "computed": value, "status": _status(printed, value)}
+            printed = dict(zip(quantities.split(), row[5].split(), strict=True))
+            for quantity, status in _statuses(printed, computed).items():
+                figures = {"printed": float(printed[quantity]), "computed": computed[quantity], "status": status}
                 cells.append({"table": table, **inputs, "quantity": quantity, **figures})
-                texts.append(printed)
+            texts += printed.values()
     notes = Notes()
     notes.assume(
         "As in the paper: equal weights, no recovery, a risk-free rate of 3.5%, and an allocation of 25% in Table IV.",
@@ -47,10 +48,14 @@ def paper_tables() -> PaperTables:
     return PaperTables(notes, method=method, cells=pd.DataFrame(cells), _printed=texts)
 
 
-def _status(printed: str, value: float | None) -> str:
-    """A figure that rounding explains agrees. One within a unit of the last digit was cut short."""
-    off = abs((value or 0.0) - float(printed)) / 10.0 ** int(Decimal(printed).as_tuple().exponent)
-    return "agrees" if off <= 0.6 else "last digit" if off <= 1 else "misprint"
+def _statuses(printed: dict[str, str], computed: dict[str, float | None]) -> dict[str, str]:
+    """A figure that rounding explains agrees. One unit of the last digit is forgiven in a row with nothing worse."""
+    off = {
+        name: abs((computed[name] or 0.0) - float(text)) / 10.0 ** int(Decimal(text).as_tuple().exponent)
+        for name, text in printed.items()
+    }
+    fault = "misprint" if max(off.values()) > 1 else "last digit"
+    return {name: "agrees" if units <= 0.6 else fault for name, units in off.items()}
 
 
 def _recomputed(table: str, row: Row) -> dict[str, float | None]:

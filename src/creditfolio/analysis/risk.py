@@ -141,7 +141,7 @@ def _contributions(problem: Problem, settled: Settled, found: Distributed, level
     shortfall = np.array([law.shortfall(level) for law in found.laws])
     if len(problem.weight) == 1:
         return {"volatility": volatility[:, None], "expected_shortfall": shortfall[:, None]}
-    payoffs = np.array([law.tail_weights(level)[points] for law, points in zip(found.laws, found.points, strict=True)])
+    payoffs = np.array([law.tail_weights(level, found.lattice.losses) for law in found.laws])
     tail = found.lattice.attribution(payoffs[1:] if len(payoffs) > 1 else payoffs)
 
     def scaled(parts: Array, total: Array) -> Array:

@@ -13,12 +13,17 @@ from numpy import uint64
 from creditfolio.arrays import Array, Index
 from creditfolio.engines.compiled import inlined, kernel
 
+_MOST_CUT = 1e-9  # however little a node weighs
+
 
 @inlined
 def _taps(
-    probability: Array, steps: Array, at: tuple[int, int, int], bins: Array, offsets: Index, masses: Array
+    probability: Array, steps: Array, at: tuple[int, int, int], bins: Array, offsets: Index, masses: Array, cut: float
 ) -> int:
-    """Fill `offsets` and `masses` with one issuer's lattice distribution, and count them. `bins` stays zero."""
+    """Fill `offsets` and `masses` with one issuer's lattice distribution above `cut`, and count them.
+
+    `bins` stays zero.
+    """
     issuer, node, inner = at
     count = 0
     for outcome in range(probability.shape[1]):
@@ -27,7 +32,7 @@ def _taps(
         upper_mass = chance * (step - lower)
         for side in range(2):
             mass = upper_mass if side else chance - upper_mass
-            if mass > 1e-100:
+            if mass > cut:
                 if bins[lower + side] == 0:
                     offsets[count] = lower + side
                     count += 1
@@ -85,21 +90,40 @@ def _scratch(probability: Array, steps: Array, size: int) -> tuple[int, Array, A
 
 @kernel
 def mix(probability: Array, steps: Array, weight: Array, cut: Array, out: Array) -> None:
-    """Add to out[node or 0] the distribution of the total loss at each [node, inner], times its `weight`."""
+    """Add to out[node % rows] the distribution of the total loss at each [node, inner], times its `weight`."""
     pad, source, target, bins, offsets, masses = _scratch(probability, steps, out.shape[1])
     for node in range(weight.shape[0]):
-        row = min(node, out.shape[0] - 1)
+        row = node % out.shape[0]
         for inner in range(weight.shape[1]):
             if cut[node, inner] >= 1:
                 continue
-            low, high, source[pad] = pad, pad + 1, 1.0
+            low, high, source[pad], least = pad, pad + 1, 1.0, min(cut[node, inner], _MOST_CUT)
             for issuer in range(probability.shape[0]):
-                count = _taps(probability, steps, (issuer, node, inner), bins, offsets, masses)
-                low, high = _add(source, target, low, high, offsets, masses, count, min(cut[node, inner], 1e-9))
+                count = _taps(probability, steps, (issuer, node, inner), bins, offsets, masses, least)
+                low, high = _add(source, target, low, high, offsets, masses, count, least)
                 source, target = target, source
             scale = weight[node, inner]
             for j in range(low, high):
                 out[row, uint64(j - pad)] += scale * source[uint64(j)]
+
+
+@kernel
+def count_defaults(probability: Array, starts: Index, out: Array) -> None:
+    """Fill the zeroed out[group, count, state] with the chance of each number of defaults in a group.
+
+    Here `probability` is [issuer, (default, survival), state], and group g runs from starts[g] to starts[g + 1].
+    """
+    for group in range(len(out)):
+        counts = out[group]
+        counts[0] = 1
+        for issuer in range(starts[group], starts[group + 1]):
+            default, survival = probability[issuer, 0], probability[issuer, 1]
+            for count in range(issuer - starts[group], -1, -1):
+                fewer, more = counts[count], counts[count + 1]
+                for state in range(uint64(len(default))):
+                    mass = fewer[state] if fewer[state] > 1e-100 else 0.0  # subnormal numbers are slow
+                    more[state] += mass * default[state]
+                    fewer[state] = mass * survival[state]
 
 
 @inlined
@@ -127,19 +151,19 @@ def mix_copies(probability: Array, steps: Array, copies: int, weight: Array, cut
         if cut[node, 0] >= 1:
             continue
         single = np.zeros(pad)
-        for tap in range(_taps(probability, steps, (0, node, 0), bins, offsets, masses)):
+        for tap in range(_taps(probability, steps, (0, node, 0), bins, offsets, masses, 1e-100)):
             single[offsets[tap]] = masses[tap]
         low, window = 0, np.ones(1)
         for bit in range(62, -1, -1):
             if copies >> bit:
-                least = min(cut[node, 0], 1e-9) / 2.0**bit  # what is dropped now is missed in every later copy
+                least = min(cut[node, 0], _MOST_CUT) / 2.0**bit  # what is dropped now is missed in every later copy
                 moved, window = _joined(window, window, least)
                 low = 2 * low + moved
                 if (copies >> bit) & 1:
                     moved, window = _joined(single, window, least)
                     low += moved
         for j in range(min(len(window), out.shape[1] - low)):
-            out[0, low + j] += weight[node, 0] * window[j]
+            out[node % out.shape[0], low + j] += weight[node, 0] * window[j]
 
 
 @kernel
@@ -160,7 +184,7 @@ def attribute(probability: Array, steps: Array, weight: Array, cut: Array, payof
         for inner in range(weight.shape[1]):
             if cut[node, inner] >= 1:
                 continue
-            low, high, source[pad] = pad, pad + 1, 1.0
+            low, high, source[pad], least = pad, pad + 1, 1.0, min(cut[node, inner], _MOST_CUT)
             first, last, used = 0, issuers, 0
             while last:
                 whole = last == issuers  # the first sweep covers all issuers; each later one refills a segment
@@ -173,8 +197,8 @@ def attribute(probability: Array, steps: Array, weight: Array, cut: Array, payof
                         for k in range(uint64(high - low)):
                             store[uint64(used) + k] = source[uint64(low) + k]
                         used += high - low
-                    count = _taps(probability, steps, (issuer, node, inner), bins, offsets, masses)
-                    low, high = _add(source, target, low, high, offsets, masses, count, min(cut[node, inner], 1e-9))
+                    count = _taps(probability, steps, (issuer, node, inner), bins, offsets, masses, least)
+                    low, high = _add(source, target, low, high, offsets, masses, count, least)
                     source, target = target, source
                 if whole:
                     lows[issuers], highs[issuers], reached = low, high, 0.0
@@ -189,7 +213,7 @@ def attribute(probability: Array, steps: Array, weight: Array, cut: Array, payof
                     low, high, moment = lows[issuer], highs[issuer], 0.0
                     for k in range(uint64(high - low)):
                         earlier[uint64(low) + k] = 0
-                    for tap in range(_taps(probability, steps, (issuer, node, inner), bins, offsets, masses)):
+                    for tap in range(_taps(probability, steps, (issuer, node, inner), bins, offsets, masses, least)):
                         offset, mass, met = offsets[tap], masses[tap], 0.0
                         begin, end = max(low, lows[issuer + 1] - offset), min(high, highs[issuer + 1] - offset)
                         here, there, kept = uint64(begin), uint64(begin + offset), uint64(starts[issuer] + begin - low)

@@ -64,13 +64,14 @@ def summed_cumulants(probability: Array, loss: Array, order: int) -> Array:
 
     `probability` is [issuer, outcome, node, inner] and `loss` is [issuer, outcome, node or 1].
     """
-    if loss.shape[1:] == (2, 1):  # two fixed outcomes: polynomials in p, and one matrix product
-        powers = np.empty((order, len(loss), probability[0, 0].size))
-        powers[0] = probability[:, 0].reshape(len(loss), -1)
-        for power in range(1, order):
-            np.multiply(powers[power - 1], powers[0], out=powers[power])
-        gaps = np.vander(loss[:, 0, 0] - loss[:, 1, 0], order + 1, increasing=True).T
-        cumulants = np.einsum("mk,kms->ms", _two_point_terms(order), gaps @ powers)
+    if loss.shape[1:] == (2, 1):  # two fixed outcomes: polynomials in p, by matrix products
+        chance = np.ascontiguousarray(probability[:, 0]).reshape(len(loss), -1)
+        gaps = np.vander(loss[:, 0, 0] - loss[:, 1, 0], order + 1, increasing=True).T.copy()
+        sums, power = np.zeros((order, order + 1, chance.shape[1])), chance.copy()
+        for k in range(order):
+            np.matmul(gaps[k + 1 :], power, out=sums[k, k + 1 :])
+            power *= chance
+        cumulants = np.einsum("mk,kms->ms", _two_point_terms(order), sums)
         cumulants[1] += loss[:, 1, 0].sum()
         return cumulants.reshape(order + 1, *probability.shape[2:])
     mean, moments = central_moments(probability, loss, order)

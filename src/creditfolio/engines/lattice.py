@@ -1,6 +1,7 @@
 """The distribution of a portfolio's loss on a lattice, and each issuer's part in its tail."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +11,9 @@ from creditfolio.models.conditional import Conditional
 from creditfolio.work import in_order
 
 MOST_POINTS = 2**20
-_NEGLIGIBLE = 1e-17  # probability that may be dropped from the end of a window
+_NEGLIGIBLE = 1e-16  # probability that may be dropped from the end of a window
 _RUN_SIZE = 2**17
+_POOL = 40  # issuers whose defaults are counted together
 _PER_PROBABILITY = 80  # the cost of computing one, in multiply-adds
 
 
@@ -34,6 +36,24 @@ def common_unit(losses: Array, span: float) -> float | None:
 def _snapped(steps: Array) -> Array:
     whole = np.rint(steps)
     return np.where(np.abs(steps - whole) < 1e-12 * np.abs(steps) + 1e-11, whole, steps)
+
+
+def _pooled(probability: Array, steps: Array) -> tuple[Array, Array]:
+    """Neighbours that lose the same whole step become one issuer, whose outcomes are their number of defaults."""
+    from creditfolio.engines.convolution import count_defaults
+
+    step = steps[:, 0, 0]
+    if steps.shape[1:] != (2, 1) or steps[:, 1].any() or (step != np.rint(step)).any():
+        return probability, steps
+    starts = np.flatnonzero(np.diff(step, prepend=-1, append=-1))
+    if len(step) < 6 * len(starts):
+        return probability, steps
+    starts = np.concatenate([np.arange(first, end, _POOL) for first, end in pairwise(starts)] + [starts[-1:]])
+    sizes = np.diff(starts)
+    counts = np.zeros((len(sizes), sizes.max() + 1, probability[0, 0].size))
+    count_defaults(probability.reshape(len(step), 2, -1), starts, counts)
+    multiples = np.minimum(np.arange(counts.shape[1]), sizes[:, None]) * step[starts[:-1], None]
+    return counts.reshape(*multiples.shape, *probability.shape[2:]), multiples[..., None]
 
 
 class Lattice:
@@ -91,12 +111,12 @@ class Lattice:
         length, spectra = fft.next_fast_len(self.size, real=True), []
         for block, size in self._sizes.items():
             probability, steps, inner, cut = self._inputs(block, nodes)
-            mix(probability, steps, inner, cut, out := np.zeros((len(inner), size)))
+            mix(*_pooled(probability, steps), inner, cut, out := np.zeros((len(inner), size)))
             spectra.append(np.fft.rfft(out, length))
         return spectra, length
 
     def distribution(self) -> Array:
-        """Probabilities [view, point]."""
+        """Probabilities [view, half, point]. The halves add up; where there are two, they are alternate nodes'."""
         from creditfolio.engines.convolution import mix, mix_copies
 
         def part(nodes: slice) -> Array:
@@ -105,14 +125,14 @@ class Lattice:
                 spectra, length = self._spectra(nodes)
                 found = np.fft.irfft(math.prod(spectra), length)[:, : self.size]
                 # What lies below the transform's rounding is noise, of either sign.
-                return np.einsum("o,oj->j", weight, np.where(found > 1e-15 * found.max(1, keepdims=True), found, 0))
+                return weight[None] @ np.where(found > 1e-15 * found.max(1, keepdims=True), found, 0)
             probability, steps, inner, cut = self._inputs(next(iter(self._blocks)), nodes)
-            out = np.zeros((1, self.size))
+            out = np.zeros((1 + self.given.trapezoid, self.size))
             if self.given.copies > 1:
                 mix_copies(probability, steps, self.given.copies, inner * weight[:, None], cut, out)
             else:
-                mix(probability, steps, inner * weight[:, None], cut, out)
-            return out[0]
+                mix(*_pooled(probability, steps), inner * weight[:, None], cut, out)
+            return out[::-1] if nodes.start % 2 else out
 
         return self.given.by_view(self._runs, in_order(part, self._runs, "Loss distribution"))
 

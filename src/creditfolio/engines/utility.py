@@ -13,17 +13,18 @@ and risk aversion. The unknown is the logit of y (worst - E[l]), the share of we
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.special import expit, gammaln
 
 from creditfolio.arrays import Array, Index, safe_log
 from creditfolio.engines.transform import SERIES_ORDER, LossTransform
-from creditfolio.roots import find_roots
+from creditfolio.roots import newton_roots
 
 EDGE = 18.0
 """The largest logit. An optimum beyond it is within 2e-8 of the solvency limit, and is reported as on it."""
+
+_STAGES = (1.0, 3.0, EDGE)  # the search goes up by these, since each one lengthens the table
 
 
 class Utility:
@@ -53,8 +54,8 @@ class Utility:
         self._tables[step] = start, log_u, values
         return log_u[first - start : last + 1 - start], values[:, first - start : last + 1 - start]
 
-    def _integrals(self, logit: Array, aversion: Array, view: Index) -> tuple[Array, Array, Array, Array]:
-        """y, then I(0) and I(-1) over exp(shift), and that shift."""
+    def _integrals(self, logit: Array, aversion: Array, view: Index) -> tuple[Array, Array, Array, Array, Array]:
+        """y, then I(-1), I(0) and I(1) over exp(shift), and that shift."""
         y, left = expit(logit) / self._top[view], expit(-logit)
         most, least = float(aversion.max()) + 2, float(aversion.min()) + 1
         step = 0.25 / 2 ** max(math.ceil(math.log2(math.sqrt(most) / 3)), 0)
@@ -62,38 +63,26 @@ class Utility:
         lowest = math.log(reach.min() * least) - 26 / least - 7 / math.sqrt(least)
         highest = math.log((reach / left).max() * (most + 7 * math.sqrt(most) + 22))
         log_u, table = self._table(step, math.floor(lowest / step), math.ceil(highest / step))
-        log_t = log_u - np.log(y)[:, None]
-        t = np.exp(log_u) / y[:, None]
-        logs = aversion[:, None] * log_t - t * left[:, None] + table[view]
-        top = np.maximum(logs.max(1), -1e300)
-        terms = np.exp(np.maximum(logs - top[:, None], -600))
-        return y, terms.sum(1), (terms / t).sum(1), top + math.log(step) - gammaln(aversion)
+        u = np.exp(log_u)
+        terms = np.array([aversion, -left / y]).T @ np.array([log_u, u])
+        terms += table[view] if len(table) > 1 else table
+        top = np.maximum(terms.max(1), -1e300)
+        terms -= top[:, None]
+        np.exp(np.maximum(terms, -400, out=terms), out=terms)
+        lowered, plain, raised = np.array([1 / u, np.ones(len(u)), u]) @ terms.T
+        return y, lowered * y, plain, raised / y, top + math.log(step) - gammaln(aversion) - aversion * np.log(y)
 
-    def _log_premium(self, logit: Array, aversion: Array, view: Index) -> Array:
-        y, plain, lowered, shift = self._integrals(logit, aversion, view)
-        slope = np.maximum(plain - (aversion - 1) * lowered, 1e-300)
-        return np.log(slope / y) - np.logaddexp(np.log(plain), -np.maximum(shift, -1e3))
+    def _log_premium(self, logit: Array, aversion: Array, view: Index) -> tuple[Array, Array]:
+        """The log of the premium that makes each logit the best one, and its derivative in the logit."""
+        y, lowered, plain, raised, shift = self._integrals(logit, aversion, view)
+        gain = np.maximum(plain - (aversion - 1) * lowered, 1e-300)
+        marginal = np.logaddexp(np.log(plain), -np.maximum(shift, -1e3))
+        rise = (raised - aversion * plain) * (1 / np.maximum(gain, 1e-100) - np.exp(-marginal))
+        return np.log(gain / y) - marginal, (rise - aversion) * expit(-logit)
 
     def _logit(self, lost: Array) -> Array:
-        lost = np.clip(lost, 1e-100, expit(EDGE))
+        lost = np.minimum(np.maximum(lost, 1e-100), expit(EDGE))
         return np.log(lost / (1 - lost))
-
-    def _solve(self, function: Callable[[Array], Array], guess: Array) -> Array:
-        """The root in the logit, or EDGE. The bracket grows by stages, since each one lengthens the table."""
-        high = np.minimum(guess, 1.0)
-        at_high = function(high)
-        low, at_low = high, at_high
-        for jump in (2.0, 2 * EDGE + 230):
-            if (short := at_high < 0).any():
-                low, at_low = np.where(short, high, low), np.where(short, at_high, at_low)
-                high = np.where(short, np.minimum(high + jump, EDGE), high)
-                at_high = function(high)
-        for jump in (1.0, 3.0, 10.0, 30.0):
-            if (past := at_low > 0).any():
-                high, at_high = np.where(past, low, high), np.where(past, at_low, at_high)
-                low = np.where(past, low - jump, low)
-                at_low = function(low)
-        return find_roots(function, low, high, at_low, at_high, 1e-10)
 
     def allocation(self, premium: Array, aversion: Array, growth: Array, view: Index) -> Array:
         """The best allocation, where 0 < premium < worst - E[l]; infinite where only solvency stops it.
@@ -101,33 +90,37 @@ class Utility:
         `growth` is 1 + r.
         """
         top, target = self._top[view], np.log(premium)
+
+        def excess(logit: Array, cases: Index) -> tuple[Array, Array]:
+            value, slope = self._log_premium(logit, aversion[cases], view[cases])
+            return value - target[cases], slope
+
         guess = self._logit(premium * top / (aversion * 2 * np.maximum(self._series[2, view], 1e-300)))
-        logit = self._solve(lambda trial: self._log_premium(trial, aversion, view) - target, guess)
+        logit = newton_roots(excess, guess, _STAGES)
         y = expit(logit) / top
         return np.where(logit < EDGE, y * growth / np.maximum(1 - premium * y, 1e-300), np.inf)
 
     def premium(self, allocation: Array, aversion: Array, growth: Array, view: Index) -> Array:
         """The premium at which each allocation, above zero, is the best one."""
         top, leverage = self._top[view], allocation / growth
+        last = np.zeros((3, len(top)))
 
-        def excess(trial: Array) -> Array:
-            premium = np.exp(self._log_premium(trial, aversion, view))
-            return np.log(expit(trial) / top * (premium + 1 / leverage))
+        def excess(logit: Array, cases: Index) -> tuple[Array, Array]:
+            value, slope = self._log_premium(logit, aversion[cases], view[cases])
+            last[:, cases], premium = (logit, value, slope), np.exp(value)
+            total = premium + 1 / leverage[cases]
+            return np.log(expit(logit) / top[cases] * total), expit(-logit) + premium * slope / total
 
-        logit = self._solve(excess, self._logit(leverage * top))
-        return np.where(logit < EDGE, np.exp(self._log_premium(logit, aversion, view)), top - 1 / leverage)
+        logit = newton_roots(excess, self._logit(leverage * top), _STAGES)
+        return np.where(logit < EDGE, np.exp(last[1] + (logit - last[0]) * last[2]), top - 1 / leverage)
 
     def certainty_equivalent(
         self, allocation: Array, premium: Array, aversion: Array, growth: Array, view: Index
     ) -> Array:
-        """The sure return that is worth as much as each solvent allocation."""
+        """The sure return that is worth as much as each solvent allocation above zero."""
         wealth = growth + allocation * premium
-        logit = self._logit(allocation * self._top[view] / wealth)
-        if (tiny := allocation == 0).any():
-            logit = np.where(tiny, 0.0 if tiny.all() else logit.max(), logit)
-        _, _, lowered, shift = self._integrals(logit, aversion, view)
-        log_cost = np.where(tiny, -np.inf, np.log(lowered) + shift)
-        return wealth * np.exp(-risk_discount(log_cost, aversion)) - 1
+        _, lowered, _, _, shift = self._integrals(self._logit(allocation * self._top[view] / wealth), aversion, view)
+        return wealth * np.exp(-risk_discount(np.log(lowered) + shift, aversion)) - 1
 
 
 def risk_discount(log_cost: Array, aversion: Array) -> Array:

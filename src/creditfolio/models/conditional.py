@@ -51,6 +51,11 @@ class LossModel:
         return 0 * pd if outcomes.recovery_correlation else pd * severest, pd * severest
 
     @cached_property
+    def fixed_losses(self) -> Array:
+        """[issuer, state, 1] within the bounds, where neither recovery nor spreads are random."""
+        return np.clip(self.outcomes.typical_losses.T, *self.outcomes.bounds).T[..., None].copy()
+
+    @cached_property
     def sampled(self) -> bool:
         """Whether the factors are too many for a product rule. One factor, with or without sectors, never is."""
         if self.factors.common.shape[1] == 1:
@@ -79,7 +84,7 @@ class LossModel:
     def expected_loss(self) -> Array:
         """Each issuer's expected loss. It depends on the market factor alone, so it is never sampled."""
         if not self.outcomes.follows_market:
-            return (self.outcomes.probability * self.outcomes.typical_losses()).sum(1)
+            return (self.outcomes.probability * self.outcomes.typical_losses).sum(1)
         alone = replace(self, factors=self.factors.market_only())
         spare = 5e7 / alone.given(Demand()).work
         given = alone.given(Demand(resolution=min(max(spare ** (1 / 3), 1), 3)))
@@ -106,7 +111,7 @@ class Conditional:
     def __init__(self, model: LossModel, factors: Factors, nodes: Nodes, demand: Demand) -> None:
         self._model, self._factors, self._nodes = model, factors, nodes
         self.log_weight = nodes.log_weight
-        self.scrambles = nodes.scrambles
+        self.scrambles, self.trapezoid = nodes.scrambles, nodes.trapezoid
         self.blocks = factors.blocks
         self.factor_count = factors.common.shape[1]
         self.copies = int(model.copies) if math.isfinite(model.copies) else 1
@@ -144,6 +149,8 @@ class Conditional:
         else:
             _, first, like = np.unique(likes[issuers], return_index=True, return_inverse=True)
             probability = self._state_probabilities(block, issuers[first], nodes)[like]
+        if self._shock is None and not self._recovery and math.isfinite(self._model.copies):
+            return probability, self._model.fixed_losses[issuers]
         surviving = outcomes.survivor_loss(issuers, np.ones(1) if self._shock is None else self._shock[nodes])
         on_default = outcomes.lgd[issuers, None, None]
         if self._recovery:

@@ -10,11 +10,12 @@ from scipy.special import gammaincinv, ndtr, ndtri
 from creditfolio.arrays import Array, Index, Mask, distinct_rows, log_sum_exp
 from creditfolio.models.factors import Factors
 from creditfolio.models.outcomes import Outcomes
-from creditfolio.models.rules import normal_rule, panel_rule, scale_rule
+from creditfolio.models.rules import normal_rule, panel_rule, scale_rule, stretched_normal_rule
 
 SCRAMBLES = 16
 _SOBOL_DIMENSIONS = 64  # the principal factors after these gain nothing from Sobol points
 _SHARP = 0.1  # a transition narrower than this, in units of the factor, may get panels of its own
+_BLURS = 2.2  # a step, in deviations of the loss given the factors
 _SHIFT, _STRETCH = -1.0, 2.0  # the law that the first factor is sampled from; it keeps every weight below 2.4
 
 
@@ -31,7 +32,7 @@ class Demand:
     @property
     def depth(self) -> float:
         """Weights below exp(-depth) are dropped where outcomes are good."""
-        return 20 * self.resolution**0.7 + 8 * bool(self.granularity)
+        return 20 * self.resolution**0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class Nodes:
     other: Array  # [node]: the part of the spread shock that is not the market
     inner: list[Callable[[slice], tuple[Array, Array]]]  # per block: its own factor's points and log weights
     scrambles: int = 0  # of sampled nodes, one after another
+    trapezoid: bool = False  # the nodes are one trapezoid rule, so that every second node makes another
 
 
 def _no_inner(nodes: slice) -> tuple[Array, Array]:
@@ -53,16 +55,22 @@ class _Axis:
 
     Issuer i passes each threshold over a stretch of the factor of width residual_i / |loading_i|. Even steps must
     resolve the narrowest; where that takes more points than panels around each narrow passage, panels are used.
+    A distribution function is sharper still: one step may move issuer i's latent variable by `stride` at most.
     """
 
     def __init__(
-        self, loading: Array, residual: Array, blur: Array, levels: Array, demand: Demand, tilt: float, widest: float
+        self, loading: Array, residual: Array, stride: Array, levels: Array, demand: Demand, tilt: float, widest: float
     ) -> None:
         slope = np.maximum(np.abs(loading), 1e-9)
         width = residual / slope
         step = 1.05 * width / np.sqrt(5 + width**2)
+        smooth = step.min(initial=widest)
         if demand.granularity:
-            step = np.minimum(step, 1.7 * blur / slope)
+            step = np.minimum(step, stride / slope)
+        # In good times few issuers default, so the distribution's graininess needs no short steps there.
+        self._stretched = (
+            step.min(initial=widest) < min(smooth / 2, 0.25) and loading.min() >= 0 and levels.max() < -0.5
+        )
         step = np.minimum(step, widest) / demand.resolution
         near, far = math.sqrt(2 * demand.depth), math.sqrt(2 * (demand.depth + tilt))
         self.low, self.high = -far, far if (loading < 0).any() else near
@@ -88,7 +96,7 @@ class _Axis:
     def rule(self, centres: Callable[[Index, Index], Array]) -> tuple[Array, Array]:
         """Points and log weights [row or 1, point]. `centres` places (issuer, boundary) pairs: [row, pair]."""
         if not len(self.sharp):
-            points, logs = normal_rule(self.step, self.low, self.high)
+            points, logs = (stretched_normal_rule if self._stretched else normal_rule)(self.step, self.low, self.high)
             return points[None], logs[None]
         around = np.clip(centres(*self.sharp.T)[:, self.owner] + self.offset, -38, 38)
         return panel_rule(np.sort(np.hstack([around, np.tile(self.base, (len(around), 1))])), self.order)
@@ -110,7 +118,10 @@ def product_nodes(factors: Factors, outcomes: Outcomes, levels: Array, demand: D
     tilt = min(demand.tilt + rarity, 600 if outcomes.follows_market else _saturation(factors, levels))
     grain = 1.56 * factors.noise**2 / max(demand.granularity, 1)
     blur = np.sqrt(factors.specific**2 / len(factors.blocks) + grain)
-    widest = 1.0
+    alone = factors.dof is None and not factors.specific.any() and not outcomes.volatility
+    widest, stride = 1.0, _BLURS * blur
+    if demand.granularity and alone and factors.common.shape[1] == levels.shape[1] == 1 and factors.noise.min() > 0.3:
+        stride = np.abs(factors.common[:, 0]) * _grain_step(factors, levels[:, 0], demand.granularity) + 1e-8
     if outcomes.follows_market:
         widest = min(0.7, 0.35 / max(outcomes.volatility, 0.1))
         if demand.granularity:
@@ -118,7 +129,7 @@ def product_nodes(factors: Factors, outcomes: Outcomes, levels: Array, demand: D
 
     scale, log_weight = _scales(factors, levels, blur, demand, tilt)
     good = np.where(scale > 1, log_weight.max() - log_weight, 0.0)  # how unlikely the node is for its good luck
-    common = np.zeros((len(scale), 0))
+    common, axes = np.zeros((len(scale), 0)), []
 
     def extend(points: Array, logs: Array, lucky: Mask) -> tuple[Index, Array]:
         nonlocal scale, log_weight, good
@@ -130,7 +141,7 @@ def product_nodes(factors: Factors, outcomes: Outcomes, levels: Array, demand: D
     for column, loading in enumerate(factors.common.T):
         points, logs = np.zeros((1, 1)), np.zeros((1, 1))
         if loading.any() or (outcomes.follows_market and factors.market[column]):
-            axis = _Axis(loading, residual, blur, levels, demand, tilt, widest)
+            axes.append(axis := _Axis(loading, residual, stride, levels, demand, tilt, widest))
             points, logs = axis.rule(lambda i, k: scale[:, None] * levels[i, k] / loading[i])  # noqa: B023
         one_sided = loading.min() >= 0 and factors.market[column] * outcomes.spread_correlation >= 0
         row, value = extend(points, logs, (points > 0) & one_sided)
@@ -146,15 +157,31 @@ def product_nodes(factors: Factors, outcomes: Outcomes, levels: Array, demand: D
         part, count = factors.of(issuers), len(factors.blocks)
         if not part.specific.any():
             return _no_inner
-        sharpness = np.sqrt(grain[issuers] * len(levels) / len(issuers))
-        axis = _Axis(part.specific, part.noise, sharpness, levels[issuers], demand, tilt / min(count, 4), 1.0)
+        own = _BLURS * np.sqrt(grain[issuers] * len(levels) / len(issuers))
+        axis = _Axis(part.specific, part.noise, own, levels[issuers], demand, tilt / min(count, 4), 1.0)
 
         def centres(nodes: slice, i: Index, k: Index) -> Array:
             return (scale[nodes, None] * levels[issuers[i], k] - common[nodes] @ part.common[i].T) / part.specific[i]
 
         return lambda nodes: axis.rule(lambda i, k: centres(nodes, i, k))
 
-    return Nodes(log_weight - log_sum_exp(log_weight), common, scale, other, [inner(each) for each in factors.blocks])
+    trapezoid = alone and len(axes) == 1 and not len(axes[0].sharp)
+    inners = [inner(each) for each in factors.blocks]
+    return Nodes(log_weight - log_sum_exp(log_weight), common, scale, other, inners, trapezoid=trapezoid)
+
+
+def _grain_step(factors: Factors, level: Array, granularity: float) -> float:
+    """The step in a single factor that leaves about 3e-7 in the distribution function, and 1e-3 of its tail.
+
+    Given z the loss is nearly normal, with a deviation worth `width` in z. A step h then misses it by
+    exp(-2 (pi width / h)^2), times the density of z. A sample of the issuers is enough to tell the width.
+    """
+    some, z = slice(None, None, len(level) // 100 + 1), np.linspace(-4, 3, 15)
+    slope = factors.common[some] / factors.noise[some, None]
+    x = np.clip((level[some] / factors.noise[some])[:, None] - slope * z, -20, 20)
+    rise = (np.abs(slope) * np.exp(-(x**2) / 2)).mean(0) / math.sqrt(2 * math.pi)
+    width = np.sqrt((ndtr(x) * ndtr(-x)).mean(0) / granularity) / (rise + 1e-200)
+    return min(float((math.pi * width * np.sqrt(2 / np.maximum(12 - z**2 / 2, 5))).min()), 10)
 
 
 def _saturation(factors: Factors, levels: Array) -> float:

@@ -70,6 +70,7 @@ class Outcomes:
         possible = self.probability > 0
         return np.where(possible, ends[..., 0], np.inf).min(1), np.where(possible, ends[..., 1], -np.inf).max(1)
 
+    @cached_property
     def typical_losses(self) -> Array:
         """[issuer, state] at mean recovery and with no shock."""
         return np.column_stack([self.lgd, self.survivor_loss(slice(None), np.ones(1))[..., 0]])

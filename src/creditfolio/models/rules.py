@@ -19,6 +19,14 @@ def normal_rule(step: float, low: float, high: float) -> tuple[Array, Array]:
     return points, _normalised(-(points**2) / 2)
 
 
+def stretched_normal_rule(step: float, low: float, high: float) -> tuple[Array, Array]:
+    """`normal_rule` with steps that widen toward `high`: twice as long at 2.25, and four times at 4.6."""
+    even = step * np.arange(math.floor(low / step), (1.5 + 0.75 * math.log(high / 0.75)) / step, dtype=np.float64)
+    stretch = np.exp((even - 1.5) / 0.75)
+    points = even + 0.75 * stretch
+    return points[points < high], _normalised((np.log1p(stretch) - points**2 / 2)[points < high])
+
+
 @cache
 def _legendre(order: int) -> tuple[Array, Array]:
     points, weights = np.polynomial.legendre.leggauss(order)

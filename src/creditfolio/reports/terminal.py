@@ -32,9 +32,8 @@ def _table(table: Table) -> RenderableType:
             grid.add_column(_text(title), overflow="fold")
         else:
             widest = max(len(word) for word in (*title.split(), *(row[column] for row in table.rows)))
-            grid.add_column(
-                _text(title), justify="right", min_width=min(widest, 16), max_width=max(widest, 12), overflow="fold"
-            )
+            most = max(widest, 12 if len(table.rows[0]) < 7 else 8)
+            grid.add_column(_text(title), justify="right", min_width=min(widest, 16), max_width=most, overflow="fold")
     for row in table.rows:
         grid.add_row(*map(_text, row))
     body = Group(grid, _text(table.note, "dim")) if table.note else grid
