@@ -67,10 +67,10 @@ def summed_cumulants(probability: Array, loss: Array, order: int) -> Array:
     if loss.shape[1:] == (2, 1):  # two fixed outcomes: polynomials in p, by matrix products
         chance = np.ascontiguousarray(probability[:, 0]).reshape(len(loss), -1)
         gaps = np.vander(loss[:, 0, 0] - loss[:, 1, 0], order + 1, increasing=True).T.copy()
-        sums, power = np.zeros((order, order + 1, chance.shape[1])), chance.copy()
+        sums, raised = np.zeros((order, order + 1, chance.shape[1])), chance.copy()
         for k in range(order):
-            np.matmul(gaps[k + 1 :], power, out=sums[k, k + 1 :])
-            power *= chance
+            np.matmul(gaps[k + 1 :], raised, out=sums[k, k + 1 :])
+            raised *= chance
         cumulants = np.einsum("mk,kms->ms", _two_point_terms(order), sums)
         cumulants[1] += loss[:, 1, 0].sum()
         return cumulants.reshape(order + 1, *probability.shape[2:])
