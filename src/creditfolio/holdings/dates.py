@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import date, timedelta
+from itertools import islice
 
 from creditfolio.errors import InputError
 from creditfolio.holdings.grid import Cell, to_text
@@ -10,6 +11,7 @@ from creditfolio.holdings.grid import Cell, to_text
 ORDERS = ("dmy", "mdy", "ymd")
 DAYS_A_YEAR = 365.25
 
+_ENOUGH_DATES = 2000
 _EXCEL_EPOCH = date(1899, 12, 30)
 _SERIALS = (20_000, 2_958_465)  # 1954 to Excel's last day
 _MONTH_NAMES = (
@@ -19,6 +21,7 @@ _MONTH_NAMES = (
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _TIME = re.compile(r"[t ,]+\d{1,2}:\d\d.*$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_SERIAL = re.compile(r"(\d{5,7})(?:[.,]\d+)?", re.ASCII)
 _NUMERIC = re.compile(r"(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})", re.ASCII)
 _WORDED = re.compile(r"(\d{1,4})?[-/., ]*([^\W\d_]{3,10})[-/., ]*(?:(\d{1,2})[-/., ]+)?'?(\d{1,4})")
 _IN_TEXT = re.compile(
@@ -42,7 +45,7 @@ def is_date(cell: Cell) -> bool:
 def date_order(cells: Iterable[Cell]) -> str | None:
     """The order that fits most of the dates written in figures, if one does. Dates with dots have the day first."""
     fits, dotted = dict.fromkeys(ORDERS, 0), False
-    for cell in set(cells):
+    for cell in islice(dict.fromkeys(cells), _ENOUGH_DATES):
         match = _NUMERIC.fullmatch(_TIME.sub("", cell.lower())) if isinstance(cell, str) and len(cell) < 60 else None
         if match and len(match[1]) <= 2:
             dotted |= match[2] == "."
@@ -73,9 +76,9 @@ def _parse(cell: Cell, order: str, latest_year: int) -> date | None:
     if len(text) > 60:
         return None
     text = _WEEKDAY.sub("", _TIME.sub("", text.lower()))
-    if re.fullmatch(r"\d{8}", text, re.ASCII):
+    if len(text) == 8 and text.isdecimal():
         return _date(text[:4], text[4:6], text[6:], latest_year) if text[:2] in ("19", "20", "21", "99") else None
-    if serial := re.fullmatch(r"(\d{5,7})(?:[.,]\d+)?", text, re.ASCII):
+    if serial := _SERIAL.fullmatch(text):
         return _EXCEL_EPOCH + timedelta(int(serial[1])) if _SERIALS[0] <= int(serial[1]) <= _SERIALS[1] else None
     if match := _NUMERIC.fullmatch(text):
         first, _, middle, last = match.groups()

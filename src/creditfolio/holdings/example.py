@@ -14,7 +14,8 @@ _ISSUERS = {
     "Industrials": "Axlemoor Components, Cindervale Machinery, Drayholt Rentals, Girdwell Aerospace, "
     "Marlcrest Packaging, Rivenstow Freight, Stannerby Homes",
     "Materials": "Basaltine Cement, Cuprelle Mining, Ferrowick Steel, Novalune Chemicals, Pulverdon Paper",
-    "Technology": "Bytherow Software, Cirrowen Data Centers, Halcyrn Semiconductor, Lumetrane Systems, Verrowby Payments",
+    "Technology": "Bytherow Software, Cirrowen Data Centers, Halcyrn Semiconductor, Lumetrane Systems, "
+    "Verrowby Payments",
     "Financials": "Ashkettle Lending, Coinmarrow Leasing, Penhallock Insurance Brokers, Sterrowgate Mortgage",
     "Utilities": "Emberlode Power, Galesmoor Renewables, Millrace Hollow Water, Voltmere Generation, Yarrowfen Propane",
 }

@@ -1,19 +1,28 @@
-"""The file's other columns, which limits may name."""
+"""The file's descriptive columns, which limits may name."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from creditfolio.arrays import Array
 from creditfolio.errors import InputError
 from creditfolio.holdings.grid import to_text
-from creditfolio.holdings.numerals import Floats, is_blank, is_number
+from creditfolio.holdings.numerals import is_blank, is_number
 from creditfolio.holdings.table import Table
 
 _NAMED_TEXT = ("country", "currency", "seniority", "isin", "cusip", "identifier", "lei", "ticker", "asset_class")
 
 
-def other_columns(table: Table, numbers: Mapping[str, Floats]) -> pd.DataFrame:
+def sectors(table: Table) -> list[str | None]:
+    """Sectors as first spelled: 'ENERGY' and 'Energy.' are 'Energy'."""
+    labels, first = table.labels("sector"), dict[str, str]()
+    texts = filter(None, dict.fromkeys(labels))
+    spelled = {text: first.setdefault(" ".join(text.casefold().rstrip(".").split()), text) for text in texts}
+    return [spelled[text] if text else None for text in labels]
+
+
+def other_columns(table: Table, numbers: Mapping[str, Array]) -> pd.DataFrame:
     """Well-known columns under our names, then each column that has no meaning to us under its own header."""
     columns: dict[str, object] = {name: table.labels(name) for name in _NAMED_TEXT if name in table}
     columns |= {name: values for name, values in numbers.items() if not np.isnan(values).all()}
@@ -24,7 +33,7 @@ def other_columns(table: Table, numbers: Mapping[str, Floats]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.RangeIndex(len(table)))
 
 
-def _column(table: Table, position: int) -> Floats | list[str | None]:
+def _column(table: Table, position: int) -> Array | list[str | None]:
     cells = table.cells[position]
     if all(is_number(cell) or is_blank(cell) for cell in cells[:20]):
         try:

@@ -1,6 +1,9 @@
 """What every format is turned into: rows of cells. Also the limits on size."""
 
 import math
+import re
+import string
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -17,6 +20,14 @@ SPARE_ROWS = 100  # for titles, the header and footers
 Cell = str | float
 """Trimmed text ('' where empty; a stored date is ISO text), or a number that the format stored as one."""
 
+# Odd spaces, invisible marks, and full-width letters and figures. A full-width comma stays: it splits no cells.
+_PLAIN_FORMS = (
+    dict.fromkeys("\xa0\u202f\u2009\u3000", " ")
+    | dict.fromkeys("\ufeff\u200b\u200e\u200f", "")
+    | {chr(ord(plain) + 0xFEE0): plain for plain in string.ascii_letters + string.digits + "%+-."}
+)
+_ODD = re.compile(f"[{''.join(_PLAIN_FORMS)}]")
+
 
 class Share(float):
     """A stored number that is known to be a fraction, such as a cell that a workbook shows as a percentage."""
@@ -30,16 +41,24 @@ class Grid:
     name: str = ""
     labels: Sequence[object] | None = None  # a frame's row labels; its header is row 0 and has none
     separator: str | None = None
+    hides_percent: bool = False  # a stored 0.05 may be shown as 5%, and the format does not tell
 
     def place(self, position: int) -> str:
         """The row as its owner knows it."""
         return f"row {position + 1 if self.labels is None else self.labels[position - 1]}"
 
 
+def tidy(text: str) -> str:
+    """Text that looks the same made the same: accents composed, odd spaces and invisible marks removed."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", _ODD.sub(lambda odd: _PLAIN_FORMS[odd[0]], text))
+
+
 def to_cell(value: object) -> Cell:
     """A value from a workbook or a frame as a cell."""
     if isinstance(value, str):
-        return value.strip()
+        return tidy(value).strip()
     if isinstance(value, float):
         return "" if math.isnan(value) else float(value)
     if value is None:
@@ -57,10 +76,17 @@ def to_text(cell: Cell) -> str:
     return f"{cell:.0f}" if cell.is_integer() else repr(cell)
 
 
+def filled(row: Sequence[Cell]) -> int:
+    """How many cells are not empty."""
+    return len(row) - row.count("")
+
+
 def check_size(source: str, rows: int = 0, width: int = 0, size: int = 0) -> None:
     """Refuse input past the limits, before the work is done."""
     if size > MOST_BYTES:
-        raise InputError(f"{source} is larger than the limit of {MOST_BYTES // 10**6} MB unpacked. Save a smaller part.")
+        raise InputError(
+            f"{source} is larger than the limit of {MOST_BYTES // 10**6} MB unpacked. Save a smaller part."
+        )
     if rows > MOST_ROWS + SPARE_ROWS:
         raise InputError(f"{source} has more than the limit of {MOST_ROWS:,} rows. Save a smaller part.")
     if rows * width > MOST_CELLS:

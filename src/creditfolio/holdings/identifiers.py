@@ -2,6 +2,7 @@
 
 import re
 
+from creditfolio.holdings.columns import CODES
 from creditfolio.holdings.table import Table
 
 _ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
@@ -12,9 +13,11 @@ _ANY_CODE = re.compile(r"(?=.*[1-9])[A-Z0-9.+]{6,12}")
 
 def security_codes(table: Table) -> list[tuple[str, ...]]:
     """Each row's ISIN and CUSIP in upper case, as far as it has them. A CUSIP comes without its check digit."""
-    columns = [table.text(name) for name in ("isin", "cusip", "identifier") if name in table]
+    columns = [table.text(name) for name in CODES if name in table]
     if not columns:
         return [()] * len(table)
+    if len(columns) == 1:
+        return [*map(codes_in, columns[0])]
     return [tuple(dict.fromkeys(code for cell in row for code in codes_in(cell))) for row in zip(*columns, strict=True)]
 
 

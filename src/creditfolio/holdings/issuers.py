@@ -1,62 +1,135 @@
-"""Bonds become issuers. Too many issuers understates risk, so any shared mark of identity joins two bonds."""
+"""Bonds become issuers. Too many issuers understates risk, so a shared mark of identity joins two bonds."""
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from os.path import commonprefix
 
 from creditfolio.holdings.identifiers import is_lei, issuer_code
-from creditfolio.holdings.names import name_key, without_terms
+from creditfolio.holdings.names import PLACEHOLDERS, has_legal_form, key_and_form, without_terms
 
 # Words that tell the members of a group of companies apart.
-_FAMILY_WORDS = frozenset(
-    "finance financial financing capital funding credit holdings group international global overseas us usa america "
-    "north na uk europe netherlands luxembourg delaware operating partners services trust bank co corp company "
-    "issuer escrow investments enterprises treasury and i ii iii iv vi".split()
-)
-_GENERIC_STEMS = frozenset("first general national united american new china southern western of".split())
+_FAMILY_WORDS = frozenset({
+    "finance", "financial", "financing", "capital", "funding", "credit", "holdings", "group", "international", "global",
+    "overseas", "us", "usa", "america", "north", "na", "uk", "europe", "netherlands", "luxembourg", "delaware",
+    "operating", "operations", "communications", "partners", "services", "trust", "bank", "co", "corp", "issuer",
+    "escrow", "investments", "enterprises", "treasury", "and", "i", "ii", "iii", "iv", "vi",
+})  # fmt: skip
+_GENERIC_STEMS = PLACEHOLDERS | {
+    "first", "general", "national", "united", "american", "new", "china", "southern", "western", "bank", "banco",
+}  # fmt: skip
 _LABEL = re.compile(r"\d|\b\w{1,2}[+-]?$")
 
 
-def group(
-    names: Sequence[str], leis: Sequence[str], codes: Sequence[tuple[str, ...]], mapped: Sequence[str | None]
-) -> tuple[list[str], dict[str, str]]:
-    """Each bond's issuer, named as it is first spelled, and the key of each name. `mapped` overrides all else."""
-    keys = {name: name_key(name) for name in dict.fromkeys([*names, *filter(None, mapped)])}
-    parent: dict[str, str] = {}
+class Grouping:
+    """Each bond's issuer, named as it is first spelled. `mapped` overrides all else.
 
-    def root(mark: str) -> str:
-        while (above := parent.get(mark, mark)) != mark:
-            parent[mark] = parent.get(above, above)
-            mark = parent[mark]
-        return mark
+    Names that are `declared` come from a column of issuers, and are trusted: Acme Inc and Acme Ltd stay two, and a
+    CUSIP prefix joins only names that begin alike.
+    """
 
-    for name, lei, own_codes, target in zip(names, leis, codes, mapped, strict=True):
-        if (lei or own_codes) and target is None:
-            marks = [*filter(None, map(issuer_code, own_codes)), *[lei] * is_lei(lei)]
-            for mark in marks:
-                parent[root(f"#{mark}#")] = root(keys[name])
-    shown = {root(keys[target]): target for target in reversed(mapped) if target}
-    issuers = []
-    for name, target in zip(names, mapped, strict=True):
-        if target is None and (found := root(keys[name])) not in shown:
-            shown[found] = without_terms(name)
-        issuers.append(target or shown[found])
-    return issuers, keys
+    def __init__(
+        self,
+        names: Sequence[str],
+        leis: Sequence[str],
+        codes: Sequence[tuple[str, ...]],
+        mapped: Sequence[str | None],
+        declared: bool,
+    ) -> None:
+        self._names, self._declared = names, declared
+        self._plain = {name: self._less_terms(name) for name in dict.fromkeys(names)}
+        self._keys = {
+            text: key_and_form(text) for text in dict.fromkeys([*self._plain.values(), *filter(None, mapped)])
+        }
+        self._parent: dict[str, str] = {}
+        self._unjoined: dict[tuple[str, str], None] = {}
+        self._join_spellings()
+        first_with: dict[str, str] = {}
+        for name, lei, own_codes, target in zip(names, leis, codes, mapped, strict=True):
+            if (lei or own_codes) and target is None:
+                self._join_codes(self._plain[name], lei, own_codes, first_with)
+        spelled: dict[str, str] = {}
+        targets = {target: spelled.setdefault(target.casefold(), target) for target in mapped if target}
+        shown = {self._root(target): targets[target] for target in reversed(targets)}
+        self.issuers = []
+        for name, target in zip(names, mapped, strict=True):
+            plain = self._plain[name]
+            self.issuers.append(targets[target] if target else shown.setdefault(self._root(plain), plain))
+
+    def _less_terms(self, name: str) -> str:
+        """In a declared name such as 'Client 01/23', what looks like a maturity may be all that sets it apart."""
+        plain = without_terms(name)
+        return name if self._declared and plain != name and "%" not in name and not has_legal_form(plain) else plain
+
+    def _root(self, name: str) -> str:
+        while (above := self._parent.get(name, name)) != name:
+            self._parent[name] = self._parent.get(above, above)
+            name = self._parent[name]
+        return name
+
+    def _join(self, first: str, second: str) -> None:
+        self._parent[self._root(second)] = self._root(first)
+
+    def _join_spellings(self) -> None:
+        first_with: dict[tuple[str, str], str] = {}
+        for name, (key, form) in self._keys.items():
+            if (first := first_with.setdefault((key, form if self._declared else ""), name)) != name:
+                self._join(first, name)
+        with_form: dict[str, list[str]] = {}
+        for (key, form), name in first_with.items():
+            if form:
+                with_form.setdefault(key, []).append(name)
+        for key, names in with_form.items():  # Acme is Acme Inc, unless there is an Acme Ltd too.
+            if len(names) == 1 and (key, "") in first_with:
+                self._join(names[0], first_with[key, ""])
+
+    def _join_codes(self, name: str, lei: str, codes: tuple[str, ...], first_with: dict[str, str]) -> None:
+        if is_lei(lei):
+            self._join(first_with.setdefault(lei, name), name)
+        for prefix in filter(None, map(issuer_code, codes)):
+            if (first := first_with.setdefault(prefix, name)) == name:
+                continue
+            if not self._declared or _begin_alike(self._keys[first][0], self._keys[name][0]):
+                self._join(first, name)
+            else:
+                self._unjoined[first, name] = None
+
+    def merged(self, kept: Iterable[bool]) -> dict[str, tuple[str, ...]]:
+        """The spellings that each issuer of the `kept` bonds gathered, where there is more than its own."""
+        pairs = dict.fromkeys(compress(zip(self.issuers, self._names, strict=True), kept))
+        gathered: dict[str, list[str]] = {issuer: [] for issuer, name in pairs if name != issuer}
+        for issuer, name in pairs:
+            if issuer in gathered:
+                gathered[issuer].append(name)
+        return {
+            issuer: tuple(spellings)
+            for issuer, spellings in gathered.items()
+            if len(spellings) > 1 or self._plain[spellings[0]] != issuer
+        }
+
+    def near_duplicates(self, issuers: Iterable[str]) -> tuple[tuple[str, str], ...]:
+        """Pairs of `issuers` that may be one, like a company and its finance arm. Sorting keeps the search linear."""
+        issuers = dict.fromkeys(issuers)
+        by_root = {self._root(issuer): issuer for issuer in issuers} if self._unjoined else {}
+        sharing = ((by_root.get(self._root(one)), by_root.get(self._root(other))) for one, other in self._unjoined)
+        pairs = [(one, other) for one, other in sharing if one and other and one != other]
+        first_of: dict[str, str] = {}
+        stems = []
+        for issuer in issuers:
+            if (key := self._keys[issuer][0])[-1:].isdigit():  # Numbered names are different on purpose.
+                continue
+            stem = _stem(key)
+            if (first := first_of.setdefault(stem.replace(" ", ""), issuer)) != issuer:
+                pairs.append((first, issuer))
+            else:
+                stems.append((stem, issuer))
+        pairs += [(one[1], other[1]) for one, other in pairwise(sorted(stems)) if _alike(one[0], other[0])]
+        return tuple(dict.fromkeys(pairs))
 
 
-def merged_names(issuers: Iterable[str], names: Iterable[str]) -> dict[str, tuple[str, ...]]:
-    """The spellings that each issuer gathered, where there is more than its own."""
-    pairs = dict.fromkeys(zip(issuers, names, strict=True))
-    gathered: dict[str, list[str]] = {issuer: [] for issuer, name in pairs if name != issuer}
-    for issuer, name in pairs:
-        if issuer in gathered:
-            gathered[issuer].append(name)
-    return {
-        issuer: tuple(spellings)
-        for issuer, spellings in gathered.items()
-        if len(spellings) > 1 or without_terms(spellings[0]) != issuer
-    }
+def _begin_alike(first: str, second: str) -> bool:
+    word = first.partition(" ")[0]
+    return word == second.partition(" ")[0] and word not in PLACEHOLDERS and not (first[-1] + second[-1]).isdigit()
 
 
 def _stem(key: str) -> str:
@@ -75,21 +148,3 @@ def _alike(first: str, second: str) -> bool:
     same = len(commonprefix([first, second]))
     tails = (first[same:], second[same:])
     return same + len(tails[0]) > 10 and (tails[0][1:] in (tails[1], tails[1][1:]) or tails[0] == tails[1][1:])
-
-
-def near_duplicates(issuers: Iterable[str], keys: dict[str, str]) -> tuple[tuple[str, str], ...]:
-    """Pairs of issuers that may be one, such as a company and its finance arm. Sorting keeps the search linear."""
-    pairs: list[tuple[str, str]] = []
-    first_of: dict[str, str] = {}
-    stems = []
-    for issuer in dict.fromkeys(issuers):
-        key = keys.get(issuer) or name_key(issuer)
-        if key[-1:].isdigit():  # Numbered names are different on purpose.
-            continue
-        stem = _stem(key)
-        if (first := first_of.setdefault(stem.replace(" ", ""), issuer)) != issuer:
-            pairs.append((first, issuer))
-        else:
-            stems.append((stem, issuer))
-    pairs += [(one[1], other[1]) for one, other in pairwise(sorted(stems)) if _alike(one[0], other[0])]
-    return tuple(pairs)

@@ -3,22 +3,13 @@
 from dataclasses import dataclass, field
 
 from creditfolio.errors import InputError, list_lines
+from creditfolio.notes import Notes
 
 
 @dataclass
-class Log:
-    assumptions: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+class Log(Notes):
     remedies: dict[str, str] = field(default_factory=dict)
     faults: list[tuple[int, str]] = field(default_factory=list)  # the row's position, the message
-
-    def assume(self, sentence: str) -> None:
-        if sentence not in self.assumptions:
-            self.assumptions.append(sentence)
-
-    def warn(self, sentence: str) -> None:
-        if sentence not in self.warnings:
-            self.warnings.append(sentence)
 
     def remedy(self, column: str, advice: str) -> None:
         """Add to the explanation that is shown if an analysis needs `column` and finds it missing."""

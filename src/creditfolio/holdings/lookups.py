@@ -1,24 +1,26 @@
 """Side tables that say something of single bonds or issuers: their ratings, or which issuer they belong to."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 from creditfolio.errors import InputError, name_some
-from creditfolio.holdings.columns import AGENCY_RATINGS, NAMING, Column, match_columns
-from creditfolio.holdings.grid import Grid, to_text
+from creditfolio.holdings.blocks import find_tables
+from creditfolio.holdings.columns import NAMING, RATINGS, Column, match_columns, meaning
+from creditfolio.holdings.grid import Cell, Grid, to_text
 from creditfolio.holdings.identifiers import codes_in, is_lei, issuer_code
-from creditfolio.holdings.layout import Columns, find_tables
 from creditfolio.holdings.log import Log
 from creditfolio.holdings.names import name_key
 from creditfolio.holdings.rating_text import Verdict, judge
-from creditfolio.holdings.side_tables import open_grid
+from creditfolio.holdings.side_grid import open_grid
 from creditfolio.holdings.table import Style, Table
 
 Value = TypeVar("Value")
-RATING_COLUMNS = ("rating", *AGENCY_RATINGS)
 _KEY_WORDS = {"", "id", "key", "from", "alias", "code", "old", "old name", "raw name", "original", "spelling"}
-_TARGET_WORDS = {"value", "to", "parent", "group", "ultimate parent", "new", "new name", "issuer group", "canonical"}
+_TARGET_WORDS = {
+    "value", "to", "parent", "group", "ultimate parent", "parent issuer", "new", "new name", "issuer group",
+    "canonical",
+}  # fmt: skip
 
 
 class Lookup(Generic[Value]):
@@ -60,34 +62,48 @@ def row_names(table: Table) -> list[tuple[str, ...]]:
     return [tuple(filter(None, row)) for row in zip(*columns, strict=True)]
 
 
-def _table(name: str, grid: Grid, accept: Callable[[Columns], bool], log: Log) -> Table | None:
-    tables = find_tables(name, grid, accept, {}, Style(), log)
-    return tables[0][1] if tables else None
-
-
 def _pairs(name: str, grid: Grid, what: str) -> list[tuple[str, str]]:
-    """The two columns of a table whose header, if it has one, names nothing we know."""
+    """The two columns of a table whose header, if it has one, does not say which is which."""
     rows = [[*map(to_text, row)] for row in grid.rows if len(row) > 1 and row[1] != ""]
     if not rows or any(any(row[2:]) for row in rows):
         raise InputError(f"{name} lacks the columns of {what}.")
-    first, second = (cell.lower().replace("_", " ") for cell in rows[0][:2])
+    first, second = map(_plain, rows[0][:2])
     has_header = grid.labels is not None or first in _KEY_WORDS or second in _TARGET_WORDS or match_columns(rows[0], {})
     return [(row[0], row[1]) for row in rows[bool(has_header) :] if row[0]]
+
+
+def _plain(header: Cell) -> str:
+    return to_text(header).lower().replace("_", " ")
+
+
+def _map_entries(name: str, grid: Grid) -> list[tuple[str, str]]:
+    """Each key of an issuer map with its issuer. Under a known header the columns may be many, in any order."""
+    for top, row in enumerate(grid.rows[:20]):
+        meanings = [(meaning(to_text(cell)) or ("",))[0] for cell in row]
+        targets = [at for at, cell in enumerate(row) if _plain(cell) in _TARGET_WORDS]
+        targets += [at for at, each in reversed([*enumerate(meanings)]) if each == "issuer"]
+        keys = [at for at, cell in enumerate(row) if meanings[at] in NAMING or _plain(cell) in _KEY_WORDS - {""}]
+        if targets and (keys := [at for at in keys if at != targets[0]]):
+            rows = ([*map(to_text, row), *[""] * len(meanings)] for row in grid.rows[top + 1 :])
+            pairs = ((row[at], row[targets[0]]) for row in rows for at in keys)
+            return [pair for pair in pairs if all(text.strip("-") for text in pair)]
+    return _pairs(name, grid, "an issuer map. It needs two: a name, ISIN or CUSIP, then the issuer")
 
 
 def read_ratings(source: Any, log: Log) -> Lookup[Verdict]:
     """A table of ratings by ISIN, CUSIP or name."""
     name, grid = open_grid(source, "the ratings", log)
     lookup: Lookup[Verdict] = Lookup(name)
-    table = _table(name, grid, lambda columns: any(each in columns for each in RATING_COLUMNS), log)
-    if table is None:
+    tables = find_tables(name, grid, lambda columns: any(each in columns for each in RATINGS), {}, Style(), log)
+    if not tables:
         for key, text in _pairs(name, grid, "a ratings table. It needs isin, cusip or issuer, and rating"):
             lookup.add(key, judge([text]))
         return lookup
+    table = tables[0][1]
     if not any(each in table for each in NAMING):
         table = replace(table, columns=table.columns | {"name": Column(0, table.headers[0])})
     keys = zip(*(table.text(each) for each in NAMING if each in table), strict=True)
-    cells = list(zip(*(table.text(each) for each in RATING_COLUMNS if each in table), strict=True))
+    cells = list(zip(*(table.text(each) for each in RATINGS if each in table), strict=True))
     verdicts = {each: judge(each) for each in set(cells)}
     for texts, each in zip(keys, cells, strict=True):
         for text in texts:
@@ -101,11 +117,7 @@ def mapped_issuers(source: Any, table: Table, codes: list[tuple[str, ...]]) -> l
     log = table.log
     name, grid = open_grid(source, "the issuer map", log)
     lookup: Lookup[str] = Lookup(name)
-    pairs = _pairs(name, grid, "an issuer map. It needs two: a name, ISIN or CUSIP, then the issuer")
-    found = match_columns([*map(to_text, next(row for row in grid.rows if len(row) > 1 and row[1] != ""))], {})
-    if len(found) == 2 and "issuer" in found and found["issuer"].position == 0:
-        pairs = [(key, issuer) for issuer, key in pairs]
-    for key, issuer in pairs:
+    for key, issuer in _map_entries(name, grid):
         lookup.add(key, issuer)
     issuers = []
     for names, own_codes in zip(row_names(table), codes, strict=True):

@@ -3,43 +3,71 @@
 import re
 import unicodedata
 
-_LEGAL_FORMS = frozenset(
-    "inc incorporated corp corporation co company cos companies ltd limited llc lllp llp lp plc ulc dac gmbh ag se sa "
-    "sab saa cv nv bv spa srl sarl sas ab asa as oy oyj pty pte pvt kk jsc ojsc pjsc tbk bhd na".split()
-)
-_BOND_WORDS = frozenset(
-    "mtn emtn gmtn 144a regs frn fxd flt sr unsecured secured unsec subordinated notes perp ncd the".split()
-)
-_TRAILING = _LEGAL_FORMS | _BOND_WORDS | {"and"}
+_LEGAL_FORMS = frozenset({
+    "inc", "corp", "co", "ltd", "llc", "lllp", "llp", "lp", "plc", "ulc", "dac", "gmbh", "ag", "se", "sa", "sab", "saa",
+    "cv", "nv", "bv", "spa", "srl", "sarl", "sas", "ab", "asa", "as", "oy", "oyj", "pty", "pte", "pvt", "kk", "jsc",
+    "ojsc", "pjsc", "tbk", "bhd", "na",
+})  # fmt: skip
+_TRAILING = _LEGAL_FORMS | {"and", "the", "secured", "unsecured", "subordinated", "notes", "ncd"}
 # In 'Issuer AB' and 'Firm SA' the last word is a label, not a legal form.
-_PLACEHOLDERS = frozenset("issuer name firm company obligor bond borrower counterparty credit entity".split())
+PLACEHOLDERS = frozenset({"issuer", "name", "firm", "co", "obligor", "bond", "borrower", "counterparty", "entity"})
 _SPELLINGS = {
+    "incorporated": "inc", "corporation": "corp", "company": "co", "companies": "co", "cos": "co", "limited": "ltd",
     "hldgs": "holdings", "hldg": "holdings", "holding": "holdings", "intl": "international", "grp": "group",
     "fin": "finance", "finl": "financial", "svcs": "services", "natl": "national", "fdg": "funding", "bk": "bank",
 }  # fmt: skip
 
-_HAS_TERMS = re.compile(r"[%/(^*#£†~]|\d[-.]\d|\s(?:due|reg s|fxd?-)", re.IGNORECASE)
 _COUPON = r"\d{1,2}(?:[.,]\d+| \d/\d{1,2}| ?[¼½¾⅛⅜⅝⅞])?"
-_DAY = r"(?:\d{1,2}/\d{1,2}/\d{2,4}|\d\d/\d{2,4}|\d{4}-\d\d-\d\d|\d\d?[-. ]?[a-z]{3}[-. ]?\d{2,4}|\d\d\.\d\d\.\d{2,4})"
+_DAY = (
+    r"(?:\d{1,2}/\d{1,2}/\d{2,4}|(?:0\d|1[0-2])/(?:20)?\d\d|\d{4}-\d\d-\d\d|\d\d?[-. ]?[a-z]{3}[-. ]?\d{2,4}"
+    r"|\d\d\.\d\d\.\d{2,4})"
+)
+_KINDS_OF_BOND = (
+    r"[eg]?mtn|144a|reg ?s|frn|perp|(?:sr|jr)\.? (?:unsec|sec|sub)\w*|(?:company|bank|govt) guar\w*|(?:1st|2nd) lien"
+)
+_HAS_TERMS = re.compile(rf"[%/(^*#£†~]|\d[-.a-z]+\d|\s(?:due |fxd?-|(?:{_KINDS_OF_BOND})\b)|- ?globa", re.IGNORECASE)
 _TERMS = re.compile(
-    rf"[\s,]+(?:{_COUPON} ?%|(?:(?:{_COUPON}|float|var|frn) +)?(?:due )?{_DAY}(?!\w)|\d\d?\.\d+ (?:20\d\d|perp)\b"
-    r"|due 20\d\d|reg s\b|fxd?-).*"
+    rf"[\s,]+(?:{_COUPON} ?%|(?:(?:{_COUPON}|float|var) +)?(?:due )?{_DAY}(?!\w)|\d\d?\.\d+ (?:20\d\d|perp)\b"
+    rf"|due 20\d\d|fxd?-|(?:{_KINDS_OF_BOND})\b(?! (?:group|holdings?|ltd|limited)\b)).*"
     r"|\s*\((?:(?:fxd?|frn|144a|reg ?s|tier|at1|the|perp)\b[^)]*\)?| *(?:mtn)?$)"
-    r"|[\s^*£†~#]+$",
+    r"| ?- ?global?$|(?<=[\w.)]{3})[\s^*£†~#]+$",
     re.IGNORECASE,
 )
 _LEADING_COUPON = re.compile(rf"^{_COUPON} ?% +(?=\w)")
 _AFTER_SLASH = re.compile(rf"\b({'|'.join(sorted(_LEGAL_FORMS))})\.?(?: ?/ ?(?=\w\w)| via ).*")
-_DROPPED = re.compile(r"['\N{RIGHT SINGLE QUOTATION MARK}]|(?<!\d)\.(?=\w(?!\w))|(?<=\b\w)/(?=s$)")
-_WORD = re.compile(r"[^\W_]+(?:[+-](?=$))?")
+_DROPPED = re.compile(r"['\N{RIGHT SINGLE QUOTATION MARK}]|(?<!\d)\.(?=\w(?!\w))|(?<=\b[as])[/ ](?=[as](?:/|$))")
+# Everyday punctuation separates words. Other signs, and those in numbers or at the end, tell names apart.
+_PUNCTUATION = re.compile(r"[,_;:()\"!]|(?<!\d)[./]|[./](?!\d)|(?<=[^\W\d])-(?=.)|(?<=.)-(?=[^\W\d]| )")
+_ACCENTS = re.compile("[\u0300-\u036f]")
 _LONGEST = 300
 
 
 def without_terms(name: str) -> str:
-    """'Acme Corp 5.25% 2031^' as 'Acme Corp': the name less the bond's coupon, maturity and footnote marks."""
+    """'Acme Corp 5.25% 2031^' as 'Acme Corp': the name less the bond's kind, coupon, maturity and footnote marks."""
     if len(name) > _LONGEST or not _HAS_TERMS.search(name):
         return name
     return _TERMS.sub("", _LEADING_COUPON.sub("", name)).strip() or name
+
+
+def _words(name: str) -> list[str]:
+    text = name.casefold()
+    if not (text.isascii() and text.replace(" ", "").isalnum()) or " via " in text or text[-2:-1] == " ":
+        text = _ACCENTS.sub("", unicodedata.normalize("NFKD", " ".join(text.split())))
+        text = _AFTER_SLASH.sub(r"\1", _DROPPED.sub("", text)).replace("&", " and ").replace(" + ", " and ")
+        text = _PUNCTUATION.sub(" ", text)
+    words = text.split()
+    return words if _SPELLINGS.keys().isdisjoint(words) else [_SPELLINGS.get(word, word) for word in words]
+
+
+def key_and_form(name: str) -> tuple[str, str]:
+    """A name that holds no bond terms as its key, and its last legal form ('' if none)."""
+    words, form = _words(name), ""
+    if len(words) > 1 and words[0] == "the":
+        del words[0]
+    while len(words) > 1 and words[-1] in _TRAILING and not (len(words) == 2 and words[0] in PLACEHOLDERS):
+        last = words.pop()
+        form = form or (last if last in _LEGAL_FORMS else "")
+    return " ".join(words) or name, form
 
 
 def name_key(name: str) -> str:
@@ -48,24 +76,9 @@ def name_key(name: str) -> str:
     Case, accents, punctuation, legal forms, co-issuers and bond terms are dropped. Numbers and every other word are
     kept, so 'Issuer 1', 'Issuer 10' and 'Issuer A' stay apart.
     """
-    text = name.strip().casefold()
-    if text.isascii() and text.replace(" ", "").isalnum() and " via " not in text and not _HAS_TERMS.search(text):
-        words = text.split()
-    else:
-        text = without_terms(" ".join(text.split()))
-        if not text.isascii():
-            text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
-        text = _AFTER_SLASH.sub(r"\1", _DROPPED.sub("", text)).replace("&", " and ").replace(" + ", " and ")
-        words = _WORD.findall(text) if text.isascii() else re.sub(r"[!-/:-@\[-`{-~]", " ", text).split()
-    if len(words) > 1 and words[0] == "the":
-        del words[0]
-    while len(words) > 1 and words[-1] in _TRAILING and not (len(words) == 2 and words[0] in _PLACEHOLDERS):
-        words.pop()
-    if not _SPELLINGS.keys().isdisjoint(words):
-        words = [_SPELLINGS.get(word, word) for word in words]
-    return " ".join(words) or text
+    return key_and_form(without_terms(name))[0]
 
 
 def has_legal_form(name: str) -> bool:
     """Whether the name carries Inc, plc, S.A. or the like after its first word."""
-    return not _LEGAL_FORMS.isdisjoint(_WORD.findall(_DROPPED.sub("", name.casefold()))[1:])
+    return not _LEGAL_FORMS.isdisjoint(_words(name[:_LONGEST])[1:])

@@ -6,12 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from creditfolio.arrays import Array, Mask
 from creditfolio.holdings.grid import Cell, Share
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 CURRENCIES = (
     "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|INR|CNY|CNH|HKD|SGD|KRW|BRL|MXN|ZAR|PLN|CZK|HUF|TRY|ILS|TWD|AED"
@@ -23,7 +20,7 @@ _BLANKS = {
 _MONEY = re.compile(rf"(?:us|[acr]|hk|nz)?\$|[€£¥₹₩]|(?<![a-z])(?:{CURRENCIES.lower()}|rs\.?|kr\.?)(?![a-z])")
 _UNIT = re.compile(r"\s*(%|pct|per ?cent|bps?|basis points?)(?=\)?$)")
 _GROUPING = re.compile(r"(?<=\d)[\s'\N{RIGHT SINGLE QUOTATION MARK}](?=\d{3}(?!\d))")
-_DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{FULLWIDTH PERCENT SIGN}", "--%")
+_DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
 _FORMS = {
     mark: re.compile(
         rf"(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{2,3}})*[{other}]\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d{{1,3}})?",
@@ -31,6 +28,7 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+_DIGIT = re.compile(r"\d")
 _THIRTY_SECONDS = re.compile(r"(\d{2,3})-([0-2]\d|3[01])(\+?)", re.ASCII)
 _ENOUGH_VOTES = 100
 
@@ -39,7 +37,7 @@ _ENOUGH_VOTES = 100
 class Numbers:
     """A parsed column. `values` is NaN where a cell is blank or bad, and a fraction where the cell named its unit."""
 
-    values: Floats
+    values: Array
     has_unit: Mask
     bad: Mask
 
@@ -72,8 +70,16 @@ def parse_number(text: str, mark: str = ".") -> tuple[float, bool] | None:
     return (sign * value / divisor + 0.0, divisor > 1) if math.isfinite(value) else None
 
 
+def figure(cell: Cell) -> float:
+    """A lone cell's value, with a decimal point if that reads and else a decimal comma. NaN if it is no number."""
+    if isinstance(cell, float):
+        return cell
+    found = (parse_number(cell) or parse_number(cell, ",")) if _DIGIT.search(cell) else None
+    return found[0] if found else math.nan
+
+
 def is_number(cell: Cell) -> bool:
-    return isinstance(cell, float) or parse_number(cell) is not None or parse_number(cell, ",") is not None
+    return not math.isnan(figure(cell))
 
 
 def parse_price_in_32nds(text: str) -> float | None:
@@ -108,14 +114,16 @@ def parse_numbers(cells: Sequence[Cell], mark: str) -> Numbers:
         else:
             finite = np.isfinite(plain)
             return Numbers(np.where(finite, plain + 0.0, np.nan), np.zeros(len(cells), bool), ~finite)
-    read = {
-        cell: (math.nan, False, False) if is_blank(cell) else (*found, False) if (found := parse_number(cell, mark)) else (math.nan, False, True)
-        for cell in set(cells)
-        if isinstance(cell, str)
-    }
+    read = {cell: _typed(cell, mark) for cell in set(cells) if isinstance(cell, str)}
     rows = [read[cell] if isinstance(cell, str) else _stored(cell) for cell in cells]
     table = np.array(rows, float).reshape(-1, 3)
     return Numbers(table[:, 0], table[:, 1] > 0, table[:, 2] > 0)
+
+
+def _typed(text: str, mark: str) -> tuple[float, bool, bool]:
+    """The value, whether it named a unit, and whether it is bad."""
+    found = parse_number(text, mark)
+    return (*found, False) if found else (math.nan, False, not is_blank(text))
 
 
 def _stored(number: float) -> tuple[float, bool, bool]:

@@ -55,6 +55,14 @@ def parse_rating(text: str) -> str | None:
     return _SPELLINGS.get(text) or _SPELLINGS.get(re.sub(r"(?<=.)(?:U|PI|E|SF)$", "", text))
 
 
+def grades_in(text: str) -> list[str]:
+    """The ratings that a row of a table by grade stands for: 'BBB', or 'BBB-/Baa3', or 'AAA/AA'."""
+    if rating := parse_rating(text):
+        return [rating]
+    parts = [parse_rating(part) for part in text.split("/")]
+    return [*dict.fromkeys(filter(None, parts))] if all(parts) else []
+
+
 def _without_remarks(text: str) -> str:
     text = text[:200].upper().translate(_DASHES).replace("(LOW)", "-").replace("(HIGH)", "+")
     return _REMARKS.sub("", text).strip(" /,;")

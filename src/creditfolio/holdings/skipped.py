@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from creditfolio.arrays import Mask
 from creditfolio.errors import InputError, name_some
-from creditfolio.holdings.kinds import CASH
-from creditfolio.holdings.numerals import Mask
 from creditfolio.holdings.positions import Positions
+from creditfolio.holdings.vocabulary import CASH
 from creditfolio.units import counted, percent
 
 SHORT, IN_DEFAULT, MATURED, UNRATED = "short position", "in default", "matured", "unrated"
@@ -27,8 +27,9 @@ class Skipped:
     def __init__(self, positions: Positions, reasons: list[str | None]) -> None:
         self._positions, self._reasons = positions, reasons
         self._amounts = np.nan_to_num(positions.amounts)
-        if np.isnan(positions.amounts).any() and positions.basis == "face":  # no price: cash, or a swap
-            self._amounts[[reason == CASH for reason in reasons]] = np.nan_to_num(positions.table.peek("face"))[[reason == CASH for reason in reasons]]
+        if positions.basis == "face":  # Cash has no price.
+            is_cash = np.array([reason == CASH for reason in reasons], bool)
+            self._amounts[is_cash] = np.nan_to_num(positions.table.peek("face"))[is_cash]
 
     @property
     def kept(self) -> Mask:
@@ -39,9 +40,6 @@ class Skipped:
         if among_kept.any():
             for row in np.flatnonzero(self.kept)[among_kept].tolist():
                 self._reasons[row] = reason
-        self.require_some()
-
-    def require_some(self) -> None:
         if None not in self._reasons:
             source = self._positions.table.source
             found = name_some(f"{reason} ({counted(len(rows), 'row')})" for reason, rows in self._by_reason().items())
@@ -71,7 +69,8 @@ class Skipped:
         for reason, opening in _WARNINGS.items():
             if rows := groups.get(reason):
                 listed = name_some(dict.fromkeys(names[row] for row in rows), 3)
-                table.log.warn(f"{opening}: {counted(len(rows), 'bond')}, {percent(self._share(rows))} of the file's value ({listed}).")
+                size = f"{counted(len(rows), 'bond')}, {percent(self._share(rows))} of the file's value"
+                table.log.warn(f"{opening}: {size} ({listed}).")
         return tuple(
             {"place": table.place(row), "name": names[row], "reason": reason, "market_value": float(self._amounts[row])}
             for row, reason in enumerate(self._reasons)

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import re
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from creditfolio.holdings.text_files import decode, split
 from creditfolio.holdings.workbooks import read_workbook
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_MARKUP = re.compile(r"\s*<(?:[?!]|\w[^<>]*>\s*<)")
 _FOREIGN_MARKS = {b"%PDF": "a PDF", b"\x1f\x8b": "compressed"}
 
 
@@ -63,7 +65,9 @@ def _read(source: Any) -> tuple[str, bytes | str]:
     except UnicodeError:
         raise InputError("The file was opened as text in the wrong encoding. Open it in binary mode.") from None
     except OSError as error:
-        raise InputError(f"{source} cannot be read: {(error.strerror or str(error)).lower()}. Check the path.") from None
+        raise InputError(
+            f"{source} cannot be read: {(error.strerror or 'no access').lower()}. Check the path."
+        ) from None
 
 
 def _grids(data: bytes, name: str, encoding: str | None, log: Log) -> list[Grid]:
@@ -77,7 +81,7 @@ def _grids(data: bytes, name: str, encoding: str | None, log: Log) -> list[Grid]
     text = decode(data, name, encoding, log)
     if not text.strip():
         raise InputError(f"{name} is empty. Give a table with a header row.")
-    if text.lstrip().startswith("<"):
+    if _MARKUP.match(text):
         from creditfolio.holdings.xml_files import read_xml
 
         return read_xml(text, name)
@@ -89,12 +93,14 @@ def _pandas_grid(frame: pd.DataFrame, name: str) -> Grid:
     check_size(name, *frame.shape)
     parts: list[tuple[object, pd.Index[Any] | pd.Series[Any]]] = []
     for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
-        if level.name is not None or not pd.api.types.is_integer_dtype(level):
-            if level.name is None or level.name not in frame.columns:
-                parts.append((level.name, level))
+        if not pd.api.types.is_integer_dtype(level) if level.name is None else level.name not in frame.columns:
+            parts.append((level.name, level))
     parts += [(header, frame.iloc[:, position]) for position, header in enumerate(frame.columns)]
     columns = [
-        [to_cell(header), *("" if gap else to_cell(value) for value, gap in zip(part.tolist(), part.isna().tolist(), strict=True))]
+        [
+            to_cell(header),
+            *("" if gap else to_cell(value) for value, gap in zip(part.tolist(), part.isna().tolist(), strict=True)),
+        ]
         for header, part in parts
     ]
     return Grid([list(row) for row in zip(*columns, strict=True)], labels=frame.index.tolist())

@@ -1,22 +1,22 @@
-"""A header and its rows, read as text, numbers, rates or dates. Bad cells are logged, so all can be reported at once."""
+"""A header and its rows, read as text, numbers or rates. Bad cells are logged, so all can be reported at once."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
 from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
+from creditfolio.arrays import Array, Index, Mask
 from creditfolio.errors import InputError
 from creditfolio.holdings import dates
 from creditfolio.holdings.columns import UNITS, Column
 from creditfolio.holdings.grid import Cell, Grid, check_size, to_text
 from creditfolio.holdings.log import Log
-from creditfolio.holdings.numerals import Floats, Mask, Numbers, decimal_evidence, is_blank, parse_numbers
-from creditfolio.holdings.rates import MEASURES, UNIT_NAMES, doubts_stated_unit, middle, plausible_units
+from creditfolio.holdings.numerals import Numbers, decimal_evidence, is_blank, parse_numbers
+from creditfolio.holdings.rates import MEASURES, UNIT_NAMES, doubts_stated_unit, middle, out_of_step, plausible_units
 
 _NUMERIC = ("market_value", "weight", "face", "quantity", "price", "duration", *MEASURES)
 
@@ -53,7 +53,10 @@ class Table:
         """The chosen rows. The way of writing numbers and dates is still judged on all."""
         if keep.all():
             return self
-        return replace(self, positions=np.array(self.positions)[keep].tolist(), whole=self.whole or self)
+        part = replace(self, positions=np.array(self.positions, int)[keep].tolist(), whole=self.whole or self)
+        for name, found in self._numbers.items():
+            part._numbers[name] = Numbers(found.values[keep], found.has_unit[keep], found.bad[keep])
+        return part
 
     @cached_property
     def cells(self) -> list[Sequence[Cell]]:
@@ -62,13 +65,24 @@ class Table:
         check_size(self.source, len(self), width)
         rows = [self.grid.rows[position] for position in self.positions]
         rows = [row if len(row) == width else [*row[:width], *[""] * (width - len(row))] for row in rows]
-        return [*zip(*rows, strict=True)] if rows else [()] * width
+        return [[row[position] for row in rows] for position in range(width)]
 
     def raw(self, name: str) -> Sequence[Cell]:
         return self.cells[self.columns[name].position] if name in self else [""] * len(self)
 
     def text(self, name: str) -> list[str]:
+        if name not in self:
+            return [""] * len(self)
         return [cell if isinstance(cell, str) else to_text(cell) for cell in self.raw(name)]
+
+    def has_value(self, *names: str) -> Mask:
+        """Whether each row has something in any of these columns."""
+        found = np.zeros(len(self), bool)
+        for name in names:
+            if name in self and not found.all():
+                blank = {cell for cell in set(self.raw(name)) if is_blank(cell)}
+                found |= [cell not in blank for cell in self.raw(name)]
+        return found
 
     def labels(self, name: str) -> list[str | None]:
         """Text, with None for the marks that mean 'no value'. 'NA' is a label: it may be Namibia."""
@@ -104,16 +118,16 @@ class Table:
                 if mark is None and self.grid.separator != "," and ("," in doubtful or self.grid.separator == ";"):
                     remedy = "Give --decimal . or --decimal ," if self.flags else "Write it with no thousands mark."
                     raise InputError(
-                        f"{self.source} {self.place(cells.index(doubtful))}, {self.headers[position]}: {doubtful} could "
-                        f"have a decimal mark or a thousands mark. {remedy}"
+                        f"{self.source} {self.place(cells.index(doubtful))}, {self.headers[position]}: {doubtful} "
+                        f"could have a decimal mark or a thousands mark. {remedy}"
                     )
         return parse_numbers(cells, mark or ".")
 
-    def peek(self, name: str) -> Floats:
+    def peek(self, name: str) -> Array:
         """A column's numbers as written, NaN where there is none, with no complaint."""
-        return self._parsed(name).values
+        return self.parsed(name).values
 
-    def _parsed(self, name: str) -> Numbers:
+    def parsed(self, name: str) -> Numbers:
         if name not in self._numbers:
             none = np.zeros(len(self), bool)
             absent = Numbers(np.full(len(self), np.nan), none, none)
@@ -126,7 +140,7 @@ class Table:
 
     def numbers(self, name: str, needed: bool = True) -> Numbers:
         """A column's numbers. Text is a fault in a `needed` column; elsewhere it is left out, with a warning."""
-        found = self._parsed(name)
+        found = self.parsed(name)
         bad = np.flatnonzero(found.bad).tolist()
         if needed:
             self.fault(bad, name, "'{}' is not a number. Correct it.")
@@ -136,41 +150,66 @@ class Table:
             self.log.warn(f"Column '{self.columns[name].header}' has text in place of a number, not used: {first}.")
         return found
 
-    def rates(self, name: str, needed: bool = True) -> Floats:
+    def rates(self, name: str, needed: bool = True) -> Array:
         """A column as fractions, checked against what such a rate can be."""
         found, measure = self.numbers(name, needed), MEASURES[name]
         bare = ~found.has_unit & ~np.isnan(found.values)
         values = found.values.copy()
         if bare.any():
-            values[bare] /= UNITS[self._unit(name, values[bare], np.flatnonzero(bare))]
-        for beyond, side, bound in ((values < measure.low, "below", measure.low), (values > measure.high, "above", measure.high)):
-            for row in np.flatnonzero(beyond).tolist():
-                problem = f"{values[row] * 100:g}% is {side} {bound * 100:g}%. Check the value, or its unit."
-                if bare[row] and side == "above" and values[row] <= 100 * bound and not self.columns[name].unit:
-                    problem += f" If {{}} means {{}}%, {self.unit_advice(name, ['%'])}."
-                self.fault([row], name, problem)
+            unit = self._unit(name, values[bare], np.flatnonzero(bare))
+            self._check_mixture(name, found, unit)
+            values[bare] /= UNITS[unit]
+        for row in np.flatnonzero((values < measure.low) | (values > measure.high)).tolist():
+            side, bound = ("below", measure.low) if values[row] < measure.low else ("above", measure.high)
+            problem = f"{values[row] * 100:g}% is {side} {bound * 100:g}%. Check the value, or its unit."
+            if bare[row] and bound < values[row] <= 100 * bound and not self.columns[name].unit:
+                problem += f" If {{}} means {{}}%, {self._unit_advice(name, ['%'])}."
+            self.fault([row], name, problem)
         return values
 
-    def unit_advice(self, name: str, units: Sequence[str]) -> str:
+    def _unit_advice(self, name: str, units: Sequence[str]) -> str:
         header = self.columns[name].header
         if not self.flags:
             return "write the unit with each number, like 2% or 200bp"
         return "give " + " or ".join(f"--column '{name}={header}:{unit}'" for unit in units)
 
-    def _unit(self, name: str, values: Floats, rows: Sequence[int] | np.typing.NDArray[np.intp]) -> str:
+    def _unit(self, name: str, values: Array, rows: Index) -> str:
+        """The unit of the bare `values`, which stand in these `rows`."""
         column, measure = self.columns[name], MEASURES[name]
-        if column.unit and (column.chosen or not doubts_stated_unit(values, measure, column.unit)):
-            return column.unit
-        own_name = column.header.lower().replace(" ", "_") in (name, "value")
-        units = [column.unit, "fraction"] if column.unit else plausible_units(values, measure, own_name)
+        if column.unit:
+            may_show_percent = self.grid.hides_percent and isinstance(self.raw(name)[rows[0]], float)
+            doubted = doubts_stated_unit(values, measure, column.unit)
+            doubted |= may_show_percent and column.unit == "%" and float(values.max()) <= 1 and middle(values) <= 0.1
+            if column.chosen or not doubted or not values.any():
+                return column.unit
+            units = [column.unit, "fraction"]
+        else:
+            own_name = column.header.lower().replace(" ", "_") in (name, "value")
+            pds = self.peek("pd")[self.peek("pd") >= 0]
+            expected = 1.5 * middle(pds) + 0.1 if len(pds) and pds.max() <= 1 else 0.0
+            units = plausible_units(values, measure, own_name, expected)
         if len(units) > 1:
             row = int(rows[int(np.argmax(np.abs(values) == middle(values)))])
             readings = " or ".join(f"{self.peek(name)[row] / UNITS[unit] * 100:g}%" for unit in units)
-            self.fault([row], name, f"{{}} could mean {readings}. To settle the unit, {self.unit_advice(name, units)}.")
+            self.fault(
+                [row], name, f"{{}} could mean {readings}. To settle the unit, {self._unit_advice(name, units)}."
+            )
             return max(units, key=UNITS.__getitem__)
         if units[0] != "fraction":
             self.inferred[name] = units[0]
         return units[0]
+
+    def _check_mixture(self, name: str, found: Numbers, unit: str) -> None:
+        """Log the cells that seem to be in another unit than the rest of their column."""
+        column, values = self.columns[name], found.values
+        if column.unit:
+            return
+        if unit == "fraction":
+            odd = out_of_step(values, values[found.has_unit]) & (values <= MEASURES[name].high)
+        else:  # A recovery of 0.4 among recoveries of 40. Small pds and spreads are no such sign.
+            odd = (values > 0) & (values < 1) & (name in ("recovery", "lgd", "correlation"))
+        problem = "{} has no unit, and is out of step with the rest of its column. Write it with one, like 2% or 200bp."
+        self.fault(np.flatnonzero(odd & ~found.has_unit).tolist(), name, problem)
 
     def unit_notes(self) -> list[str]:
         """A sentence for each unit that was inferred."""
@@ -178,7 +217,9 @@ class Table:
         for unit, spelled in UNIT_NAMES.items():
             if headers := [f"'{self.columns[name].header}'" for name, each in self.inferred.items() if each == unit]:
                 settle = " (--column sets a unit)" if self.flags else ""
-                notes.append(f"The numbers under {' and '.join(headers)} in {self.source} are read as {spelled}{settle}.")
+                notes.append(
+                    f"The numbers under {' and '.join(headers)} in {self.source} are read as {spelled}{settle}."
+                )
         return notes
 
     @cached_property
@@ -188,12 +229,7 @@ class Table:
             return self.whole.date_order
         if self.style.date_order:
             return self.style.date_order
-        dated = {self.columns[name].position for name in ("maturity", "as_of") if name in self}
+        dated = {self.columns[name].position for name in ("maturity", "call_date", "as_of") if name in self}
         dated |= {position for position, header in enumerate(self.headers) if "date" in header.lower()}
         in_titles = chain.from_iterable(map(dates.dates_in, self.titles))
         return dates.date_order(chain(in_titles, *(self.cells[position] for position in dated)))
-
-    def dates(self, name: str, latest_year: int = 2099) -> list[date | None]:
-        cells = self.raw(name)
-        found = {cell: dates.parse_date(cell, self.date_order, latest_year) for cell in set(cells)}
-        return [found[cell] for cell in cells]

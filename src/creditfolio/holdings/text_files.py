@@ -8,8 +8,9 @@ from collections import Counter
 from itertools import islice
 
 from creditfolio.errors import InputError
-from creditfolio.holdings.grid import MOST_ROWS, SPARE_ROWS, Cell, Grid, check_size
+from creditfolio.holdings.grid import MOST_ROWS, SPARE_ROWS, Cell, Grid, check_size, tidy
 from creditfolio.holdings.log import Log
+from creditfolio.units import counted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,7 +19,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
+_STRAY = re.compile("[\udc80-\udcff]")
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}|(?:[\x80-\xff].){3}")  # Western words have few accents in a row
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _FORMULA_TEXT = re.compile(r'(?<![^,;\t|\n])=(?="[^"\n]*")')
 _SAMPLE_LINES = 200
@@ -34,11 +37,23 @@ def decode(data: bytes, source: str, encoding: str | None, log: Log) -> str:
     except UnicodeError:
         if known:
             raise InputError(f"{source} is not valid {known} text. Name its encoding with --encoding.") from None
-        text = data.decode("cp1252", errors="replace")
-        log.assume(f"{source} is not UTF-8 and is read as Windows-1252; if names look wrong, give --encoding.")
-    if "\0" in text.rstrip("\0"):
+        text = _western(data, source, log)
+    text = tidy(text).replace("\0", "").replace("\x1a", "")
+    if len(_CONTROL.findall(head := text[:2000])) > 0.01 * len(head):
         raise InputError(f"{source} is not a table in a known format. Save it as CSV or xlsx.")
-    return _INVISIBLE.sub("", text.rstrip("\0"))
+    return text
+
+
+def _western(data: bytes, source: str, log: Log) -> str:
+    """Windows-1252, or UTF-8 with a few letters pasted in from it."""
+    escaped = data.decode("utf-8", errors="surrogateescape")
+    strays = len(escaped) - len(escaped.encode("utf-8", errors="ignore").decode())
+    if len(data) - len(escaped) > strays:
+        log.assume(f"{source} is UTF-8 but for {counted(strays, 'byte')}, read as Windows-1252.")
+        return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"), escaped)
+    tell = log.warn if _OTHER_SCRIPT.search(data) else log.assume
+    tell(f"{source} is not UTF-8 and is read as Windows-1252. If names look wrong, give --encoding or save as UTF-8.")
+    return data.decode("cp1252", errors="replace")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -80,7 +95,9 @@ def _check_quotes(rows: list[list[Cell]], separator: str, source: str) -> None:
             if isinstance(cell, str) and "\n" in cell:
                 lines = cell.split("\n")
                 if any(line.count(separator) >= full and number.search(line) for line in lines):
-                    raise InputError(f"{source} row {position + 1}: a quotation mark is not closed. Close or remove it.")
+                    raise InputError(
+                        f"{source} row {position + 1}: a quotation mark is not closed. Close or remove it."
+                    )
 
 
 def _separator(text: str) -> str:

@@ -38,9 +38,12 @@ def read_xml(text: str, source: str) -> list[Grid]:
     except ParseError as error:
         raise InputError(f"{source} is not well-formed XML ({error}). Download or save it again.") from None
     if root.tag == f"{_SHEET}Workbook":
-        return [_sheet(sheet, _percent_styles(root), source) for sheet in root.iter(f"{_SHEET}Worksheet")]
+        styles = _percent_styles(root)
+        return [_sheet(sheet, styles, source) for sheet in root.iter(f"{_SHEET}Worksheet")]
     as_of = root.findtext(".//{*}repPdDate", "").strip()
-    rows = [[*_position(each), as_of] for each in root.iterfind(".//{*}invstOrSec")]
+    positions = root.findall(".//{*}invstOrSec")
+    check_size(source, len(positions))
+    rows = [[*_position(each), as_of] for each in positions]
     if not rows:
         raise InputError(f"{source} is XML but lists no Form N-PORT positions. Give such a filing, or a CSV file.")
     return [Grid([_HEADER, *rows], labels=range(1, len(rows) + 1))]
@@ -48,7 +51,7 @@ def read_xml(text: str, source: str) -> list[Grid]:
 
 def _number(text: str) -> Cell:
     try:
-        return float(text)
+        return float(text) if text[-1:].isdigit() else text
     except ValueError:
         return text
 

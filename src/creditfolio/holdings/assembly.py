@@ -1,0 +1,207 @@
+"""From a table's positions to a Portfolio: the bonds that count, their figures, and the account of the reading."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import compress
+from typing import TypeVar
+
+import numpy as np
+from pandas import DataFrame
+
+from creditfolio.arrays import Array, Mask
+from creditfolio.errors import InputError, name_some
+from creditfolio.holdings import amounts, spreads
+from creditfolio.holdings.columns import RATINGS
+from creditfolio.holdings.credit import Assessment, Fallbacks
+from creditfolio.holdings.extras import other_columns, sectors
+from creditfolio.holdings.identifiers import security_codes
+from creditfolio.holdings.issuers import Grouping
+from creditfolio.holdings.kinds import set_aside
+from creditfolio.holdings.log import Log
+from creditfolio.holdings.lookups import mapped_issuers
+from creditfolio.holdings.maturities import Maturities
+from creditfolio.holdings.options import Options
+from creditfolio.holdings.positions import Positions
+from creditfolio.holdings.rating_text import Verdict
+from creditfolio.holdings.recoveries import complete_recoveries, stated_recoveries
+from creditfolio.holdings.skipped import IN_DEFAULT, MATURED, SHORT, UNRATED, Skipped
+from creditfolio.holdings.sources import Source
+from creditfolio.holdings.table import Table
+from creditfolio.holdings.terms import read_terms
+from creditfolio.holdings.verdicts import read_verdicts
+from creditfolio.holdings.yield_checks import warn_of_yields
+from creditfolio.portfolio import Curve, Portfolio, Reading
+from creditfolio.units import counted
+
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True)
+class _Bonds:
+    table: Table
+    names: list[str]
+    values: Array
+    codes: list[tuple[str, ...]]
+    verdicts: list[Verdict]
+    maturities: Maturities
+    skipped: Skipped
+
+
+@dataclass(frozen=True)
+class _Figures:
+    frame: DataFrame
+    extras: DataFrame
+    curve: Curve | None
+    as_of: date | None
+
+
+def assemble(source: Source, positions: Positions, as_of: date | None, options: Options) -> Portfolio:
+    bonds = _corporate_bonds(positions, as_of, options)
+    table, log, basis = bonds.table, bonds.table.log, positions.basis
+    in_money = basis != "weight" and not table.parsed(basis).has_unit.all()
+    amounts.check_amounts(table, basis, bonds.values)
+    grouping = _grouping(bonds, options)
+    figures = _figures(bonds, grouping.issuers, in_money, as_of, options)
+    if basis == "weight":
+        amounts.note_scaling(table, bonds.values)
+    amounts.compare_with_weights(table, basis, bonds.values)
+    amounts.note_repeats(table, bonds.codes)
+    currency = amounts.reporting_currency(table, basis, bonds.values, figures.curve is not None)
+    frame, extras, kept = figures.frame, figures.extras, np.ones(len(table), bool)
+    if options.skip_unrated:
+        kept = frame["pd"].notna().to_numpy()
+        if not kept.any():
+            raise InputError(f"--skip-unrated would leave no bond of {source.name}. {log.remedies.get('pd', '')}")
+        bonds.skipped.add(~kept, UNRATED)
+        frame, extras = frame[kept], extras[kept]
+    _note_borrowed_spreads(frame, figures.curve, log)
+    skipped, alike = bonds.skipped.report(), grouping.near_duplicates(_only(grouping.issuers, kept))
+    if alike:
+        log.assume(
+            f"Names that are alike, such as {alike[0][0]} and {alike[0][1]}, count as separate issuers "
+            f"({counted(len(alike), 'pair')}). If they default together, join them with --issuer-map."
+        )
+    reading = Reading(
+        source.name,
+        source.checksum,
+        in_money,
+        currency if in_money else None,
+        figures.as_of.isoformat() if figures.as_of else None,
+        figures.curve,
+        {name: column.header for name, column in table.columns.items()},
+        skipped,
+        grouping.merged(kept.tolist()),
+        alike,
+        {name: advice for name, advice in log.remedies.items() if frame[name].isna().any()},
+        (*table.unit_notes(), *log.assumptions),
+        tuple(log.warnings),
+    )
+    return Portfolio(frame, reading, extras)
+
+
+def _only(items: Sequence[_Item], keep: Mask) -> list[_Item]:
+    return list(compress(items, keep.tolist()))
+
+
+def _corporate_bonds(positions: Positions, as_of: date | None, options: Options) -> _Bonds:
+    """The positions that are long, corporate and still paying."""
+    codes = security_codes(positions.table)
+    skipped = Skipped(positions, set_aside(positions, codes) if codes else [])
+    skipped.add(amounts.shorts(positions.table, positions.amounts)[skipped.kept], SHORT)
+    kept = skipped.kept
+    table, names, codes = positions.table.only(kept), _only(positions.names, kept), _only(codes, kept)
+    verdicts, maturities = read_verdicts(table, names, codes, options.ratings), Maturities.read(table)
+    defaulted = np.array([verdict.defaulted for verdict in verdicts], bool)
+    matured = maturities.passed(as_of) & ~defaulted
+    if defaulted.any() and not defaulted.all() and not _has_credit_data(table, verdicts, options.fallbacks):
+        # Nothing can be analysed yet, so the count stays that of the filing.
+        listed = f"{counted(defaulted.sum(), 'bond')} ({name_some(dict.fromkeys(_only(names, defaulted)), 3)})"
+        table.log.warn(f"In default, and set aside once the other bonds have ratings: {listed}.")
+        defaulted[:] = False
+    skipped.add(defaulted, IN_DEFAULT)
+    skipped.add(matured[~defaulted], MATURED)
+    live = ~(defaulted | matured)
+    return _Bonds(
+        table.only(live),
+        _only(names, live),
+        positions.amounts[kept][live],
+        _only(codes, live),
+        _only(verdicts, live),
+        maturities.only(live),
+        skipped,
+    )
+
+
+def _has_credit_data(table: Table, verdicts: list[Verdict], fallbacks: Fallbacks) -> bool:
+    is_given = any(each is not None for each in vars(fallbacks).values())
+    has_column = any(name in table for name in ("pd", *RATINGS))
+    return is_given or has_column or any(verdict.rating or verdict.national for verdict in verdicts)
+
+
+def _grouping(bonds: _Bonds, options: Options) -> Grouping:
+    table = bonds.table
+    pairs = zip(table.text("issuer"), bonds.names, strict=True)
+    written = [own if own.strip("-") and own != "N/A" else name for own, name in pairs]
+    nameless = [row for row, name in enumerate(written) if not name.strip("-")]
+    table.fault(nameless, "issuer", "no name. Give one, or delete the row if it is a total.")
+    if "issuer" not in table and "name" not in table and any(bonds.codes):
+        table.log.warn(
+            "No column names the issuers, so bonds are grouped by their codes alone (--column issuer=HEADER)."
+        )
+    given = options.issuer_map
+    mapped = [None] * len(table) if given is None else mapped_issuers(given, table, bonds.codes)
+    return Grouping(written, table.text("lei"), bonds.codes, mapped, declared="issuer" in table)
+
+
+def _figures(bonds: _Bonds, issuers: list[str], in_money: bool, as_of: date | None, options: Options) -> _Figures:
+    table, log = bonds.table, bonds.table.log
+    own = {name: table.rates(name) for name in ("pd", "spread", "premium", "correlation", "recovery_sd", "max_weight")}
+    recovery = stated_recoveries(table)
+    unpriced = np.isnan(own["spread"]) & np.isnan(own["premium"])
+    terms = read_terms(table, bonds.values if in_money else None, bonds.maturities, as_of, bool(unpriced.any()))
+    warn_of_yields(table, terms, unpriced, issuers, bonds.values)
+
+    recovery = complete_recoveries(table, recovery, options.recovery)
+    over_curve, curve = spreads.from_yields(unpriced, terms, options.curve, options.risk_free, log)
+    spread = np.where(unpriced, over_curve, own["spread"])
+    unpriced &= np.isnan(spread)
+    spread = spreads.fill(spread, unpriced, options.spread, "spread", log)
+    premium = spreads.fill(own["premium"], unpriced, options.premium, "premium", log)
+    credit = Assessment(table, bonds.verdicts, options.fallbacks)
+    credit.assess(own["pd"], issuers, spread, recovery)
+    if np.any(np.isnan(credit.pd) & np.isnan(spread) & ~np.isnan(premium)):
+        log.remedies["spread"] = f"A premium gives a spread only with a pd. {log.remedies.get('pd', '')}"
+    frame = DataFrame(
+        {
+            "issuer": issuers,
+            "name": bonds.names,
+            "place": [*map(table.grid.place, table.positions)],
+            "market_value": bonds.values,
+            "face": terms.face,
+            "pd": credit.pd,
+            "pd_source": credit.source,
+            "rating": credit.ratings,
+            "recovery": recovery,
+            "recovery_sd": own["recovery_sd"],
+            "spread": np.where(np.isnan(spread), credit.pd * (1 - recovery) + premium, spread),
+            "yield": terms.yields,
+            "correlation": own["correlation"],
+            "duration": terms.duration,
+            "maturity": terms.years,
+            "sector": sectors(table),
+        }
+    )
+    extras = other_columns(table, {"coupon": terms.coupon, "price": terms.price * 100, "max_weight": own["max_weight"]})
+    return _Figures(frame, extras, curve, terms.as_of)
+
+
+def _note_borrowed_spreads(bonds: DataFrame, curve: Curve | None, log: Log) -> None:
+    """An issuer's spread is the average over its bonds that have one, so a bond with none takes that."""
+    lacking = np.isnan(bonds["spread"].to_numpy()) & (np.isnan(bonds["yield"].to_numpy()) | (curve is not None))
+    if lacking.any() and not lacking.all():
+        issuers = bonds["issuer"].tolist()
+        priced = set(_only(issuers, ~lacking))
+        if borrowing := [issuer for issuer in _only(issuers, lacking) if issuer in priced]:
+            names = name_some(dict.fromkeys(borrowing), 3)
+            log.assume(f"The issuer's average spread serves for {counted(len(borrowing), 'bond')} with none: {names}.")

@@ -1,0 +1,56 @@
+"""Running sums of a file's amounts, by which totals and subtotals are recognised."""
+
+import numpy as np
+
+from creditfolio.arrays import Array, Mask
+
+_NESTING = 200  # how many headings and subtotals back a total may reach
+_LARGEST_GROUP = 5_000
+
+
+class Ledger:
+    """The rows are gone through in order, and those that are not positions are left out."""
+
+    def __init__(self, amounts: Array) -> None:
+        self.amounts = np.clip(np.nan_to_num(amounts), -1e100, 1e100)
+        self.counted = np.ones(len(amounts), bool)
+        self._before = np.concatenate([[0.0], np.cumsum(self.amounts)])
+        self._left_out, self._rows_left_out = 0.0, 0
+        self._marks = [(0.0, 0)]
+        scaled = ((10.0**-digits, self.amounts * 10.0**digits) for digits in range(7))
+        self._step = next((step for step, whole in scaled if np.all(np.abs(whole - np.round(whole)) < 1e-3)), 0.0)
+
+    def so_far(self, row: int) -> tuple[float, int]:
+        """The sum and the number of the positions above the row."""
+        return self._before[row] - self._left_out, row - self._rows_left_out
+
+    def agrees(self, row: int, amount: float, count: int) -> bool:
+        """Whether the row's amount is the sum of `count` rounded ones."""
+        stated = self.amounts[row]
+        slack = min(0.005 * abs(stated), self._step * (count + 1) / 2) + 1e-9 * abs(stated)
+        return count > 0 and stated != 0 and abs(stated - amount) <= slack
+
+    def closes_run(self, row: int, least: int = 1) -> bool:
+        """Whether the row is the sum of at least so many positions, back to the top or to a row left out."""
+        total, count = self.so_far(row)
+        marks = [self._marks[0], *self._marks[-_NESTING:]]
+        return any(count - rows >= least and self.agrees(row, total - start, count - rows) for start, rows in marks)
+
+    def opens_run(self, row: int, end: int) -> bool:
+        """Whether the row is the sum of those below it, up to `end`."""
+        return self.agrees(row, self._before[end] - self._before[row + 1], end - row - 1)
+
+    def heads_groups(self, row: int, is_bond: Mask) -> bool:
+        """Whether the row sums the bonds below it, some way down, past the heads of smaller groups."""
+        below = slice(row + 1, row + _LARGEST_GROUP)
+        if not is_bond[below].any():
+            return False
+        sums = np.cumsum(np.where(is_bond[below], self.amounts[below], 0.0))
+        nearest = int(np.argmin(np.abs(sums - self.amounts[row])))
+        return self.agrees(row, sums[nearest], min(nearest, 10))
+
+    def leave_out(self, row: int) -> None:
+        self._marks.append(self.so_far(row))
+        self._left_out += self.amounts[row]
+        self._rows_left_out += 1
+        self.counted[row] = False

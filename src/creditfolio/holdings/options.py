@@ -1,0 +1,45 @@
+"""The keywords of `read_portfolio`, checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from creditfolio.errors import InputError
+from creditfolio.holdings.credit import Fallbacks
+from creditfolio.holdings.dates import ORDERS
+from creditfolio.holdings.rating_text import parse_rating
+from creditfolio.holdings.table import Style
+from creditfolio.units import Rate, bounded_rate
+
+
+@dataclass(frozen=True)
+class Options:
+    fallbacks: Fallbacks
+    recovery: float | None
+    spread: float | None
+    premium: float | None
+    risk_free: float | None
+    curve: Any
+    ratings: Any
+    issuer_map: Any
+    skip_unrated: bool
+
+
+def given_rate(value: Rate | None, flag: str, low: float = 0.0) -> float | None:
+    return None if value is None else bounded_rate(value, flag, low)
+
+
+def given_rating(text: str | None) -> str | None:
+    rating = None if text is None else parse_rating(str(text))
+    if text is not None and rating is None:
+        raise InputError(f"--assume-rating: {text!r} is not a rating from AAA to C. Write it like BBB- or Baa3.")
+    return rating
+
+
+def given_style(decimal: str | None, date_order: str | None) -> Style:
+    mark = None if decimal is None else {"point": ".", "dot": ".", "comma": ","}.get(decimal, decimal)
+    if mark not in (None, ".", ","):
+        raise InputError(f"--decimal: {decimal!r} is not a decimal mark. Give '.' or ','.")
+    order = None if date_order is None else str(date_order).lower()
+    if order not in (None, *ORDERS):
+        raise InputError(f"--date-order: {date_order!r} is not an order. Give dmy, mdy or ymd.")
+    return Style(mark, order)

@@ -1,0 +1,141 @@
+"""Totals, headings, positions that are not corporate bonds, and several funds in one file."""
+
+import pytest
+from holdings.reading import notes, read, reasons, refusal, with_column
+from holdings.workbook_files import xlsx
+
+
+@pytest.mark.parametrize(
+    ("rows", "value"),
+    [
+        ("A,10,0.01\nB,20,0.02\nTotal,5,0.03\n", 35),
+        ("A,10,0.01\nB,20,0.02\nTotal,30,0.002\n", 60),
+        ("A,10,0.01\nB,20,0.02\nTotal,30,0.015\nC,5,0.01\n", 65),
+        ("A,10,0.01\nTotal,10,0.01\n", 20),
+        ("A,10,0.01\nB,20,0.02\nTotal SA,30,0.015\n", 60),
+        ("A,10,0.01\nB,20,0.02\nTotal Capital,30,0.015\n", 60),
+        ("Energy,,\nA,10,0.01\nB,20,0.02\nTotal Energy,30,0.015\nC,5,0.01\n", 35),
+        ("High Yield Fund,,\nA,10,0.01\nOthers,,\nB,20,0.02\n", 30),
+        ("A,10,0.01\nB,20,0.02\nTotal,30,0.0167\n", 30),
+        ("A,10,0.01\nB,20,0.02\nTotal,30,0.03\n", 30),
+        ("A,10,0.01\nB,20,0.02\n,30,\n", 30),
+        ("Total,5,0.01\nB,20,0.02\nTotal,25,\n", 25),
+        ("Energy,,\nA,10,0.01\nEnergy total,10,\nRetail,,\nB,20,0.02\nSubtotal,20,\nGrand total,30,\n", 30),
+        ("A,0,0.01\nB,0,0.02\nTotal,0,0.5\n", 0),
+    ],
+)
+def test_a_total_is_told_from_an_issuer_named_total(rows, value):
+    assert read("issuer,market_value,pd\n" + rows).market_value == value
+
+
+def test_weights_that_add_up_only_with_total_make_it_an_issuer():
+    assert read("issuer,weight,pd\nA,0.25,0.01\nB,0.25,0.01\nTotal,0.5,0.01\n").issuers == 3
+
+
+def test_equal_holdings_with_no_code_are_not_subtotals():
+    rows = ["A,XS2012345671", "B,", "C,XS2012345672", "D,", "E,XS2012345673"]
+    assert read("name,isin,weight\n" + "".join(f"{row},0.2\n" for row in rows)).bonds == 5
+
+
+def test_a_total_that_does_not_agree_is_reported():
+    assert "is 45, but the positions add up to 30" in notes(
+        read("issuer,market_value,pd\nA,10,0.01\nB,20,0.02\nTotal,45,\n")
+    )
+
+
+@pytest.mark.parametrize("rows", ["A,10,0.01\nB,,0.02\n", "A,10,0.01\nB,1O,\n", "A,10,0.01\nB,-5,0.02\n"])
+def test_a_bond_with_a_bad_amount_is_never_dropped(rows):
+    assert "row 3, market_value" in refusal("issuer,market_value,pd\n" + rows)
+
+
+@pytest.mark.parametrize(
+    ("name", "reason"),
+    [
+        ("USD CASH", "cash"), ("-USD CASH-", "cash"), ("Other/Cash", "cash"), ("_CURRENCYUSD", "cash"), ("EUR", "cash"),
+        ("US DOLLAR", "cash"), ("XYZ US GOV MONEY MARKET CLASS", "cash"), ("US TREASURY N/B", "government"),
+        ("Ruritania (Republic of)", "government"), ("DBR 2 1/2 08/15/46", "government"), ("FANNIE MAE", "government"),
+        ("Province of Somewhere", "municipal"), ("METRO TRAN AUTH-B", "municipal"), ("ABCD 2016-3 A3", "securitised"),
+        ("US 10YR NOTE (CBT) SEP25", "derivative"), ("CDX.NA.HY.44", "derivative"), ("Cash America", None),
+        ("Government Properties Trust", None), ("State Street Corp", None), ("Bank of the State of Ruritania", None),
+        ("Republic Services", None), ("Equity Residential", None), ("Futures Housing Group", None),
+        ("Bellfield Mortgage Trust Inc", None),
+    ],
+)  # fmt: skip
+def test_names(name, reason):
+    assert reasons(read(f"name,market_value\nAcme,100\n{name},10\n")).get(name) == reason
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "reason"),
+    [
+        ("Asset Class", "Equity", "equity"), ("Asset Class", "CDS", "derivative"), ("Asset Class", "Cash Bond", None),
+        ("Type", "Sinking Fund", None), ("Type", "Non-Government", None), ("Sector", "Treasury", "government"),
+        ("Sector", "MBS Pass-Through", "securitised"), ("Sector", "Cash und/oder Derivate", "cash"),
+        ("Sector", "Commodities", None), ("Sector", "CD", None), ("Sector", "Equity REITs", None),
+        ("Sector", "Government Services", None), ("Rating", "D", "in default"), ("CUSIP", "91282CAB7", "government"),
+    ],
+)  # fmt: skip
+def test_other_evidence(header, cell, reason):
+    assert reasons(read(with_column(header, "", cell))).get("Firm 2") == reason
+
+
+def test_shorts_matured_bonds_and_currencies_are_reported_and_reconcile():
+    result = read(
+        "As of 2025-06-30\nName,Maturity,Currency,Market Value\n"
+        "Acme,2030-01-15,USD,300\nBell,2030-01-15,EUR,100\nCedar,2030-01-15,USD,(50)\nDune,2025-01-15,USD,7\n"
+    )
+    assert reasons(result) == {"Cedar": "short position", "Dune": "matured"}
+    assert (result.market_value, result.file_value) == (400, 357)
+    assert "USD 75.0% and EUR 25.0%" in notes(result)
+
+
+def test_face_values_in_several_currencies_are_not_added():
+    assert "several currencies" in refusal("Name,Currency,Nominal\nAcme,USD,100\nBell,JPY,10000\n")
+
+
+def test_a_list_of_shares_is_refused():
+    assert "no bonds" in refusal("Name,Ticker,Weight,Shares Held\nAcme,ACM,60,100\nBell,BLL,40,200\n")
+    assert "no corporate bonds" in refusal(with_column("Asset Class", "Equity", "Cash"))
+
+
+HEADER, FIRST, SECOND = "Name,Rating,Weight\n", "Acme,BB,60\nBell,B,40\n", "Cedar,A,70\nDune,A,20\nElm,A,10\n"
+
+
+def cells(text):
+    return [line.split(",") for line in text.splitlines()]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        xlsx({"Alpha": cells(HEADER + FIRST), "Beta": cells(HEADER + SECOND)}),
+        f"Alpha\n{HEADER}{FIRST}\nBeta\n{HEADER}{SECOND}",
+        f"{HEADER}Alpha Fund\n{FIRST}Beta Fund\n{SECOND}",
+        f"{HEADER}Alpha\n{FIRST}Total,,100\nBeta\n{SECOND}Total,,100\n",
+        "Fund,Name,Weight\nAlpha,Acme,60\n,Bell,40\nBeta,Cedar,70\nBeta,Dune,20\nBeta,Elm,10\n",
+        "Fund,Name,Weight\nAlpha,Acme,60\nAlpha,Bell,40\nBeta Total Return,Cedar,70\n,Dune,20\n,Elm,10\n",
+    ],
+    ids=["sheets", "stacked", "headings", "headings with no telling word", "column", "total return"],
+)
+def test_several_funds_are_listed_and_never_blended(content):
+    message = refusal(content)
+    assert all(word in message for word in ("1: Alpha", "2: Beta", "--sheet"))
+    assert (read(content, sheet="alpha").bonds, read(content, sheet=2).bonds) == (2, 3)
+
+
+def test_several_dates_are_not_blended():
+    content = "Date,Name,Weight\n2025-01-31,Acme,1\n2025-02-28,Acme,1\n"
+    assert "--column as_of=none" in refusal(content)
+    assert read(content, sheet="2025-02-28").as_of == "2025-02-28"
+
+
+def test_a_funds_annexes_are_not_other_funds():
+    sheets = {
+        "Summary": cells("Rating,Weight\nBB,60\nB,40"),
+        "Holdings": cells(HEADER + FIRST),
+        "Top 10": cells(HEADER + "Acme,BB,60"),
+        "Derivatives": cells("Security,Notional\nSwap,500"),
+    }
+    result = read(xlsx(sheets))
+    assert result.bonds == 2
+    assert "'Holdings' is read, not 'Summary'" in notes(result)
