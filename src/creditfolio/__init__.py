@@ -48,6 +48,8 @@ if TYPE_CHECKING:
     from creditfolio.holdings.reader import read_portfolio as read_portfolio
     from creditfolio.investor import Investor as Investor
     from creditfolio.portfolio import Portfolio as Portfolio
+    from creditfolio.reports.committee import Report as Report
+    from creditfolio.reports.committee import report as report
 
 _HOMES = {
     "analysis.allocation": ("Allocation", "allocate"),
@@ -84,6 +86,7 @@ _HOMES = {
     "holdings.reader": ("read_portfolio",),
     "investor": ("Investor",),
     "portfolio": ("Portfolio",),
+    "reports.committee": ("Report", "report"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

@@ -1,0 +1,109 @@
+"""The report for an investment committee: a page, a workbook, and charts and tables for notebooks."""
+
+import hashlib
+import os
+import textwrap
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from creditfolio.analysis.committee import Findings, examine
+from creditfolio.analysis.limits import Limit
+from creditfolio.default_model import DefaultModel
+from creditfolio.investor import Investor
+from creditfolio.portfolio import Portfolio
+from creditfolio.reports import files
+from creditfolio.reports.committee.tables import report_tables, sheets
+from creditfolio.reports.committee.words import opening
+from creditfolio.reports.document import printable
+from creditfolio.units import Rate
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+SUFFIXES = (".html", ".xlsx")
+
+
+class Report(Findings):
+    """The decision, its stresses and break-evens, and the results of `allocate`, `risk` and `optimize` behind it."""
+
+    _call: str
+    _inputs: tuple[object, ...]
+
+    def __init__(self, findings: Findings, call: str, inputs: Sequence[object]) -> None:
+        vars(self)["_values"] = vars(findings)["_values"] | {"_call": call, "_inputs": tuple(inputs)}
+
+    @property
+    def charts(self) -> "dict[str, Figure]":
+        """A new Plotly figure for each of the page's charts that applies to this portfolio."""
+        from creditfolio.reports.committee.charts import charts_of
+
+        return {name: chart.titled() for name, chart in charts_of(self).items() if chart.figure is not None}
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The workbook's tables, in plain fractions."""
+        return report_tables(self, self._call)
+
+    def save(self, path: str | os.PathLike[str], *, command: str | None = None) -> None:
+        """Write the page (.html) or the workbook (.xlsx). `command` is quoted as the way to reproduce it."""
+        target = files.checked_output(path, SUFFIXES, self._inputs)
+        if target.is_file() and hashlib.sha256(target.read_bytes()).hexdigest() == self.input.checksum:
+            files.checked_output(target, SUFFIXES, [target])  # the holdings are known by their bytes, not their path
+        if target.suffix.lower() == ".xlsx":
+            files.write_tables(target, sheets(report_tables(self, command or self._call)))
+        else:
+            from creditfolio.reports.committee.page import page_html
+
+            files.write_whole(target, page_html(self, command or self._call).encode(errors="replace"))
+
+    def __repr__(self) -> str:
+        headline, findings = opening(self)
+        lines = [headline, *(f"{topic}. {text}" for topic, text in findings.items())]
+        lines += [f"Warning: {warning}" for warning in self.warnings]
+        lines += ["See .charts, .tables and .assumptions, or .save('report.html')."]
+        return "\n\n".join(textwrap.fill(printable(line), 100) for line in lines)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
+
+def report(
+    portfolio: Portfolio,
+    model: DefaultModel | None = None,
+    investor: Investor | None = None,
+    limits: Iterable[Limit | str] | Limit | str = (),
+    *,
+    allocation: Rate | None = None,
+    buy_distressed: bool = False,
+) -> Report:
+    """How much to hold, how safe that answer is, what can be lost, and what to trade.
+
+    Args:
+        limits: As for `optimize`. They bind the proposed trades alone; the rest keeps today's mix of issuers.
+        allocation: The share of wealth that the holdings are today; all of it unless given.
+        buy_distressed: Let issuers be bought whose spread their default probability does not explain.
+
+    Raises:
+        InfeasibleError: The limits cannot all hold.
+    """
+    listed = [limits] if isinstance(limits, Limit | str) else list(limits)
+    findings = examine(portfolio, model, investor, listed, allocation, buy_distressed)
+    model = model or DefaultModel()
+    call = (
+        f"creditfolio.report({portfolio!r}, {_made(model, DefaultModel())}, {_made(investor or Investor(), Investor())}"
+        f", {listed!r}, allocation={allocation!r}, buy_distressed={buy_distressed!r})"
+    )
+    return Report(findings, call, [each for each in vars(model).values() if isinstance(each, str | os.PathLike)])
+
+
+def _made(value: object, default: object) -> str:
+    """The call that makes `value`, without the arguments that it shares with `default`."""
+    arguments = (
+        f"{name}={'<table>' if isinstance(each, pd.DataFrame | pd.Series) else repr(each)}"
+        for name, each in vars(value).items()
+        if repr(each) != repr(getattr(default, name))
+    )
+    return f"{type(value).__name__}({', '.join(arguments)})"

@@ -1,0 +1,140 @@
+"""The report as one HTML file that needs nothing else, and may fetch nothing."""
+
+import base64
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from creditfolio.analysis.committee import Findings
+from creditfolio.analysis.optimization import SHORTFALL_LEVEL
+from creditfolio.reports.committee import words
+from creditfolio.reports.committee.charts import charts_of, correlation_lines
+from creditfolio.reports.committee.tables import source_of
+from creditfolio.reports.decision_text import allocation_document
+from creditfolio.reports.document import Document, Table, printable
+from creditfolio.reports.phrases import money, or_none, period, with_error
+from creditfolio.reports.risk_text import risk_document
+from creditfolio.reports.trade_text import optimization_document
+from creditfolio.units import basis_points, percent
+
+
+def page_html(findings: Findings, command: str) -> str:
+    here = files("creditfolio.reports.committee")
+    template, style, script = (
+        here.joinpath(f"page.{kind}").read_text(encoding="utf-8") for kind in ("html", "css", "js")
+    )
+    scripts = [get_plotlyjs().replace("\r\n", "\n"), script]
+    charts, (headline, topics) = charts_of(findings), words.opening(findings)
+    environment = Environment(
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.filters["prose"] = _prose
+    return environment.from_string(template).render(
+        findings=findings,
+        headline=headline,
+        topics=topics,
+        holdings=words.holdings_line(findings),
+        tiles=_tiles(findings),
+        charts=charts,
+        decision=_for_page(allocation_document(findings.decision)),
+        risk=_for_page(risk_document(findings.risk)),
+        trades=findings.optimization and _for_page(optimization_document(findings.optimization)),
+        stresses=words.stress_table(findings),
+        break_evens=list(dict.fromkeys(words.break_evens(findings).values())),
+        own_correlation=words.own_correlation(findings),
+        skipped=_skipped(findings),
+        source=source_of(findings, command),
+        controls=_controls(findings),
+        figures={name: json.loads(chart.figure.to_json()) for name, chart in charts.items() if chart.figure},
+        style=style,
+        scripts=scripts,
+        allowed=_hashes(scripts),
+    )
+
+
+def _prose(text: str) -> str:
+    """Escaped HTML, with each flag kept on one line."""
+    return re.sub(r"--[a-z][a-z-]*", r'<code class="flag">\g<0></code>', escape(printable(text)))
+
+
+def _hashes(scripts: Iterable[str]) -> str:
+    """The sources of a content security policy that lets these scripts run, and no other."""
+    digests = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts)
+    return " ".join(f"'sha256-{digest}'" for digest in digests)
+
+
+def _for_page(document: Document) -> Document:
+    """Without empty tables, and pointing to the workbook where a terminal points to its flags."""
+    note = "The workbook (--output report.xlsx) lists all."
+    tables = [replace(table, note=note) if "--json" in table.note else table for table in document.tables if table.rows]
+    return replace(document, tables=tables)
+
+
+def _tiles(findings: Findings) -> list[tuple[str, str, str]]:
+    today, losses, held = findings.today, findings.risk, percent(findings.today["allocation"])
+    shortfall, value = losses.expected_shortfall[SHORTFALL_LEVEL], losses.market_value
+    in_money = f"of the portfolio: {money(shortfall * value)} {losses._currency or ''}" if value else "of the portfolio"
+    return [
+        ("Hold", with_error(findings, findings.allocation, percent, "allocation"), f"of wealth; {held} today"),
+        ("Premium offered", basis_points(today["offered_premium"]), f"{period(findings)}, after expected loss"),
+        ("Premium required", basis_points(today["required_premium"]), f"to hold today's {held}"),
+        ("Mean loss in the worst 1%", words.rate(shortfall), in_money),
+    ]
+
+
+def _skipped(findings: Findings) -> Table:
+    rows = [
+        (row["place"], row["name"] or "", row["reason"], or_none(row["market_value"], money, ""))
+        for row in findings.input.skipped
+    ]
+    return Table("Rows of the input that were set aside", ("Place", "Name", "Reason", "Value"), rows, text_columns=3)
+
+
+def _controls(findings: Findings) -> dict[str, Any]:
+    """Every state of the two sliders, already in words, so that the page itself computes nothing."""
+    grid = findings.what_if
+    aversions = grid["risk_aversion"].unique().tolist()
+    stops = grid[grid["risk_aversion"] == aversions[0]]
+    own = "yours" if findings._flat else "your average"
+    return {
+        "aversions": [f"{each:g}{' (yours)' * (each == findings.decision.risk_aversion)}" for each in aversions],
+        "correlations": [
+            f"{percent(each)} ({own if is_own else 'all pairs'})"
+            for each, is_own in zip(stops["correlation"], stops["own_model"], strict=True)
+        ],
+        "start": {
+            "aversion": aversions.index(findings.decision.risk_aversion),
+            "correlation": stops["own_model"].tolist().index(True),
+        },
+        "answers": [
+            [_answer(findings, row) for row in grid[grid["risk_aversion"] == each].to_dict("records")]
+            for each in aversions
+        ],
+        "positions": stops["correlation"].tolist(),
+        "lines": [
+            {name: [list(trace.y) for trace in traces] for name, traces in correlation_lines(findings, each).items()}
+            for each in aversions
+        ],
+    }
+
+
+def _answer(findings: Findings, row: Mapping[Any, Any]) -> dict[str, str]:
+    error = row.get("standard_error", 0)
+    return {
+        "allocation": percent(row["allocation"]) + (f" ± {percent(error)}" if error > 0 else ""),
+        "worth": words.rate(row["certainty_equivalent"]),
+        "required": basis_points(row["required_premium"]),
+        "verdict": ("Justified" if row["justified"] else "Not justified") if findings.today["allocation"] else "None",
+    }

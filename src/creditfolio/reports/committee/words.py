@@ -1,0 +1,149 @@
+"""The committee's findings in plain words, and its stresses as a table of text."""
+
+from collections.abc import Callable
+from functools import partial
+
+from creditfolio.analysis.committee import Findings
+from creditfolio.analysis.stress import MOST_PD_MULTIPLE
+from creditfolio.errors import name_some
+from creditfolio.reports.decision_text import allocation_headline
+from creditfolio.reports.document import Document, Table
+from creditfolio.reports.phrases import money, period, with_error, within, written
+from creditfolio.reports.risk_text import risk_headline
+from creditfolio.reports.trade_text import optimization_headline
+from creditfolio.units import basis_points, counted, percent
+
+rate = partial(percent, digits=2)
+
+
+def opening(findings: Findings) -> tuple[str, dict[str, str]]:
+    """The decision, and a few sentences on each topic that bears on it."""
+    topics = {
+        "Today's holding": _today(findings),
+        "Break-even": " ".join(dict.fromkeys(break_evens(findings).values())),
+        "Under stress": _stressed(findings),
+        "What can be lost": risk_headline(findings.risk),
+        "Choosing issuers": _trades(findings),
+    }
+    return allocation_headline(findings.decision), topics
+
+
+def report_document(findings: Findings) -> Document:
+    headline, topics = opening(findings)
+    return written(
+        findings, headline, [], [Table("Findings", (), [*topics.items()], text_columns=2), stress_table(findings)]
+    )
+
+
+def holdings_line(findings: Findings) -> str:
+    read, issuers = findings.input, counted(findings.risk.issuers or float("inf"), "issuer")
+    parts = [issuers if read.issuers != findings.risk.issuers else f"{counted(read.bonds, 'bond')} of {issuers}"]
+    if (value := findings.risk.market_value) is not None:
+        parts.append(f"worth {money(value)} {read.currency or ''}".strip())
+    return ", ".join([*parts, *([f"as of {read.as_of}"] if read.as_of else [])])
+
+
+def _today(findings: Findings) -> str:
+    today, decision = findings.today, findings.decision
+    pay = f"The bonds pay a premium of {basis_points(decision.premium)} {period(findings)} over their expected loss"
+    if not today["allocation"]:
+        return f"Nothing is held today. {pay}."
+    text = (
+        f"Today's {percent(today['allocation'])} of wealth is {'' if today['justified'] else 'not '}justified. {pay}, "
+        f"and holding that much requires {basis_points(today['required_premium'])} at a risk aversion of "
+        f"{decision.risk_aversion:g}."
+    )
+    if today["certainty_equivalent"] is None:
+        text += " At that size the default of every issuer would leave nothing."
+    if today["allocation"] > decision.max_allocation:
+        text += f" It is above your limit of {percent(decision.max_allocation)}."
+    return text
+
+
+def own_correlation(findings: Findings) -> str:
+    verb = "is" if findings._flat else "averages"
+    return f"your model's {verb} {percent(findings.average_correlation or 0)}"
+
+
+def break_evens(findings: Findings) -> dict[str, str]:
+    """A sentence for the pd multiple and one for the correlation."""
+    if not findings.today["allocation"]:
+        return dict.fromkeys(findings.break_even, "There is no break-even, since nothing is held today.")
+    multiple, correlation = findings.break_even["pd_multiple"], findings.break_even["correlation"]
+    times = with_error(findings, multiple["value"] or 0, "{:,.2f}".format, "break_even", "pd_multiple")
+    reach = "stays justified until" if findings.today["justified"] else "would be justified only once"
+    move = "rise" if findings.today["justified"] else "fall"
+    by_pd = {
+        "up_to": f"Today's allocation {reach} default probabilities {move} to {times} times those assumed.",
+        "at_all": f"Today's allocation stays justified even at {MOST_PD_MULTIPLE:,.0f} times the default "
+        "probabilities assumed.",
+        "at_none": "Today's allocation would not be justified even if no issuer could default.",
+        "unknown": f"There is no break-even in default probability: {multiple['reason']}",
+    }
+    own = own_correlation(findings)
+    by_correlation = {
+        "up_to": f"With one asset correlation between all issuers, it is justified up to "
+        f"{percent(correlation['value'] or 0)}; {own}.",
+        "at_all": "It is justified at every asset correlation from 0 to 100%.",
+        "at_none": "It is not justified at any asset correlation, even zero.",
+        "unknown": f"There is no break-even in correlation: {correlation['reason']}",
+    }
+    return {"pd_multiple": by_pd[multiple["outcome"]], "correlation": by_correlation[correlation["outcome"]]}
+
+
+def _stressed(findings: Findings) -> str:
+    stresses = findings.stresses.iloc[1:]
+    best = name_some(f"{percent(share)} in a {str(name).lower()}" for name, share in stresses["allocation"].items())
+    text = f"With spreads unchanged, the amount to hold is {best}."
+    if not (findings.today["allocation"] and findings.today["justified"]):
+        return text
+    failed = [f"a {name.lower()}" for name in stresses.index[~stresses["justified"]]]
+    if not failed:
+        return f"Today's allocation is justified in every stress. {text}"
+    return f"Today's allocation is not justified in {name_some(failed).replace(' and ', ' or ')}. {text}"
+
+
+def _trades(findings: Findings) -> str:
+    if (result := findings.optimization) is None:
+        return f"No trades are proposed: {findings.undefined['optimization']}"
+    headline = optimization_headline(result)
+    largest = f", and the largest holding is then {percent(result.weights.max())}" * (result.allocation > 0)
+    return (
+        f"If the mix of issuers may change, {headline[0].lower()}{headline[1:]} Purchases and sales come to "
+        f"{percent(result.turnover)} of wealth{largest}."
+    )
+
+
+def stress_table(findings: Findings) -> Table:
+    forms: dict[str, tuple[str, Callable[[float], str]]] = {
+        "pd_multiple": ("Default probabilities, times", "{:g}".format),
+        "pd": ("Average default probability, a year", rate),
+        "correlation": ("Average asset correlation", percent),
+        "recovery": ("Average recovery", percent),
+        "expected_loss": ("Expected loss", basis_points),
+        "expected_shortfall": ("Mean loss in the worst 1% of cases", rate),
+        "offered_premium": ("Premium offered", basis_points),
+        "required_premium": ("Premium today's allocation requires", basis_points),
+        "justified": ("Today's allocation justified?", lambda justified: "yes" if justified else "no"),
+        "allocation": ("Amount to hold", percent),
+    }
+    idle = ["correlation"] * (findings.average_correlation is None)
+    idle += ["required_premium", "justified"] * (not findings.today["allocation"])
+    stresses = findings.stresses
+    rows = [(title, *map(form, stresses[name])) for name, (title, form) in forms.items() if name not in idle]
+    recoveries, rises = (
+        name_some(percent(share, 0) for share in stresses[name].iloc[1:])
+        for name in ("recovery_cut", "correlation_rise")
+    )
+    note = (
+        f"The sizes are judgements. Every recovery is cut by {recoveries} of itself, and every correlation closes "
+        f"{rises} of its distance to 100%. Spreads stay as they are. Losses and premiums are shares of the portfolio "
+        f"{within(findings)}."
+    )
+    if findings.standard_errors:
+        errors = findings.standard_errors["stresses"].max()
+        note += (
+            f" The stresses are sampled, with standard errors of up to {rate(errors['allocation'])} in the amount and "
+            f"{basis_points(errors['required_premium'])} in the premium required."
+        )
+    return Table("Defaults, correlation and loss given default rise together", ("", *stresses.index), rows, note)
