@@ -79,6 +79,7 @@ def test_one_agencys_default_is_enough():
         ("Market Value (%)", "weight"),
         ("PercentageOfFund", "weight"), ("OAS (bps)", "spread"), ("YTW", "yield"), ("Quality", "rating"),
         ("RTG_MOODY", "moodys_rating"), ("1Y PD", "pd"), ("Fälligkeit", "maturity"), ("NXT_CALL_DT", "call_date"),
+        ("S&P LT Issuer Credit Rating", "sp_rating"), ("Market Value in Fund Currency", "market_value"),
         ("PD (5y)", None), ("Price (dirty)", None), ("Yield to Call (%)", None), ("Benchmark weight", None),
     ],
 )  # fmt: skip

@@ -42,6 +42,10 @@ def test_fallbacks_fill_only_the_gaps_and_say_so(options, expected, words):
     assert words in notes(result)
 
 
+def test_a_likely_column_that_was_not_read_is_offered():
+    assert "--column 'rating=House Rating'" in notes(read(with_column("House Rating", "BB")))
+
+
 def test_unrated_bonds_can_be_set_aside():
     assert reasons(read(with_column("rating", "BB", "NR"), skip_unrated=True)) == {"Firm 2": "unrated"}
     assert "leave no bond" in refusal(with_column("rating", "NR"), skip_unrated=True)

@@ -72,6 +72,11 @@ def test_a_cusip_prefix_does_not_overrule_the_issuer_column_but_is_shown():
     assert result.near_duplicates == (("Acme Inc", "Bell Inc"),)
 
 
+def test_members_of_a_group_are_listed_but_not_namesakes_in_a_common_word():
+    names = ["Ossery Energy Florida", "General Mills", "Ossery Pipeline Holdings I", "General Motors"]
+    assert grouped("name", *names).near_duplicates == ((names[0], names[2]),)
+
+
 def test_near_duplicates_are_listed_and_not_merged():
     names = ["Ossery Motor Co", "Ossery Motor Credit Co LLC", "Brackwater Energy", "Brackwater Enegy", "Unrelated Inc"]
     result = grouped("issuer", *names, "Acme Inc", "Acme Ltd")

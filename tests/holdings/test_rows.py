@@ -32,6 +32,16 @@ def test_weights_that_add_up_only_with_total_make_it_an_issuer():
     assert read("issuer,weight,pd\nA,0.25,0.01\nB,0.25,0.01\nTotal,0.5,0.01\n").issuers == 3
 
 
+def test_total_is_an_issuer_unless_it_reads_as_a_sum():
+    assert read("issuer,market_value,pd,sector\nA,1,0.01,X\nB,1,0.01,Y\nTotal,2,0.01,Energy\n").bonds == 3
+    assert read("issuer,market_value,pd,maturity\nA,1,0.01,5\nB,1,0.01,3\nTotal,5,0.01,4\n").bonds == 3
+    assert read("issuer,market_value\nA,100\nTotal,100\nB,50\n").bonds == 3
+
+
+def test_a_row_that_lacks_a_cell_is_warned_of():
+    assert "fewer cells than headers in row 3" in notes(read(with_column("pd,recovery", "0.01,0.3", "0.4")))
+
+
 def test_equal_holdings_with_no_code_are_not_subtotals():
     rows = ["A,XS2012345671", "B,", "C,XS2012345672", "D,", "E,XS2012345673"]
     assert read("name,isin,weight\n" + "".join(f"{row},0.2\n" for row in rows)).bonds == 5
@@ -121,6 +131,10 @@ def test_several_funds_are_listed_and_never_blended(content):
     message = refusal(content)
     assert all(word in message for word in ("1: Alpha", "2: Beta", "--sheet"))
     assert (read(content, sheet="alpha").bonds, read(content, sheet=2).bonds) == (2, 3)
+
+
+def test_two_spellings_of_a_fund_are_one():
+    assert read("Fund,Name,Weight\nAlpha,Acme,60\nALPHA.,Bell,40\n").bonds == 2
 
 
 def test_several_dates_are_not_blended():

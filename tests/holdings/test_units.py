@@ -11,6 +11,7 @@ from holdings.reading import bonds, column, notes, read, refusal, with_column
         ("pd", [1, 1, 1], "pd", [1, 1, 1]),
         ("pd", [0.6, 0.9, 0.5], "pd", [0.6, 0.9, 0.5]),
         ("PD", [0.5, 1.2, 4], "pd", [0.005, 0.012, 0.04]),
+        ("PD", [0.1, 0.2, 0.2, 0.4, 0.6, 2, 4], "pd", [0.001, 0.002, 0.002, 0.004, 0.006, 0.02, 0.04]),
         ("PD (%)", [0.05, 0.2], "pd", [0.0005, 0.002]),
         ("pd", ["2%", 0.03, 0], "pd", [0.02, 0.03, 0]),
         ("recovery", [0, 1, 0.4], "recovery", [0, 1, 0.4]),
@@ -71,6 +72,10 @@ def test_fractions_that_merely_disagree_with_the_ratings_are_used_with_a_warning
     result = read(with_column("pd,rating", "0.02,AAA", "0.02,AA", "0.02,A", "0.02,A", "0.02,BB"))
     assert result.averages["pd"] == pytest.approx(0.02)
     assert "Check its unit and horizon" in notes(result)
+
+
+def test_high_pds_beside_percentages_are_warned_of():
+    assert "typical pd is 20%" in notes(read(with_column("pd,recovery", "0.1,40", "0.2,40", "0.5,40")))
 
 
 def test_a_weight_that_lacks_its_percent_sign():

@@ -107,7 +107,7 @@ def _only(items: Sequence[_Item], keep: Mask) -> list[_Item]:
 def _corporate_bonds(positions: Positions, as_of: date | None, options: Options) -> _Bonds:
     """The positions that are long, corporate and still paying."""
     codes = security_codes(positions.table)
-    skipped = Skipped(positions, set_aside(positions, codes) if codes else [])
+    skipped = Skipped(positions, set_aside(positions, codes))
     skipped.add(amounts.shorts(positions.table, positions.amounts)[skipped.kept], SHORT)
     kept = skipped.kept
     table, names, codes = positions.table.only(kept), _only(positions.names, kept), _only(codes, kept)
@@ -159,6 +159,8 @@ def _figures(bonds: _Bonds, issuers: list[str], in_money: bool, as_of: date | No
     own = {name: table.rates(name) for name in ("pd", "spread", "premium", "correlation", "recovery_sd", "max_weight")}
     recovery = stated_recoveries(table)
     unpriced = np.isnan(own["spread"]) & np.isnan(own["premium"])
+    if not np.isnan(own["spread"] + own["premium"]).all():
+        log.assume("Where the file gives both a spread and a premium, the spread is used.")
     terms = read_terms(table, bonds.values if in_money else None, bonds.maturities, as_of, bool(unpriced.any()))
     warn_of_yields(table, terms, unpriced, issuers, bonds.values)
 

@@ -19,6 +19,7 @@ LONGEST_TITLE = 120
 _FIGURE = re.compile(r"[^A-Za-z\d]*\d[^A-Za-z]*")
 _NEW_PAGE = re.compile(r"\b(?:page \d|continued)", re.IGNORECASE)
 _TITLE_LINES = 12
+_LATEST_HEADER = 1000
 
 
 def as_line(row: list[Cell]) -> str:
@@ -40,12 +41,12 @@ def find_tables(
     first_title: list[int] = []  # becomes a heading if the table turns out to have sections
     for position, row in enumerate(rows):
         count = filled(row)
+        if not found and position > _LATEST_HEADER:
+            break
         if position < start or not count:
             continue
-        if grid.labels is not None:
-            may_head = position == 0
-        else:  # Once figures have begun, a row with a figure is no header.
-            may_head = count > 1 and not (found and (_has_figure(row[amount : amount + 1]) or _has_figure(row)))
+        # A frame has one header. Elsewhere, once figures have begun, a row with a figure is none.
+        may_head = position == 0 if grid.labels is not None else count > 1 and not (found and _has_figure(row, amount))
         if not may_head or not (header := _header_at(grid, position, accept, choices)):
             if found:
                 found[-1][1].positions.append(position)
@@ -55,7 +56,8 @@ def find_tables(
         titles = tuple(filter(None, (as_line(rows[each]) for each in above)))
         if found and headers == (last := found[-1][1]).headers:
             if titles and (names_other_assets(titles[-1]) or _is_section(titles[-1], last)):
-                last.positions, first_title = [*first_title, *last.positions, *above], []
+                last.positions[:0], first_title = first_title, []
+                last.positions += above
                 continue
             if _continues(last, titles, position):
                 continue
@@ -72,8 +74,11 @@ def _is_section(title: str, table: Table) -> bool:
     return class_of_phrase(title) in (CORPORATE, DEBT) and any(map(names_other_assets, table.titles[-1:]))
 
 
-def _has_figure(row: list[Cell]) -> bool:
-    return any(not isinstance(cell, str) or _FIGURE.fullmatch(cell) for cell in row)
+def _has_figure(row: list[Cell], likeliest: int) -> bool:
+    for cell in row[likeliest:] + row[:likeliest]:
+        if not isinstance(cell, str) or _FIGURE.fullmatch(cell):
+            return True
+    return any(map(is_number, row))
 
 
 def _header_at(

@@ -116,6 +116,12 @@ _FILLER = re.compile(
 _TELLING_REMARK = re.compile(
     r"\b(?:\d+ ?(?:y|yr|years?|m|months?)|cumulative|lifetime|local|dirty|days|months|bench\w*)\b"
 )
+# Words that leave the meaning as it is, but yield to a header without them.
+_QUALIFIER = re.compile(
+    r"\b(?:(?:base|fund|portfolio|reporting) (?:currency|ccy)|mid|bid|lt|long term|current|(?:incl|with) accrued"
+    r"|(?:issuer|issue|credit)(?=(?: credit)? rating))\b"
+)
+_WEAK = 100
 _ASIDE = re.compile(r"\([^)]*\)|\[[^\]]*\]")
 
 
@@ -163,12 +169,13 @@ def meaning(header: str) -> tuple[str, int] | None:
     words = _words(header)
     bare = _FILLER.sub(" ", words)
     forms = [words, bare, _ASIDE.sub(lambda aside: aside[0] if _TELLING_REMARK.search(aside[0]) else " ", bare)]
-    for form in forms:
+    for form in [*forms, _QUALIFIER.sub(" ", forms[-1])]:
         if found := _LOOKUP.get(re.sub(r"[\W_]", "", form)):
-            if found[0] in ("market_value", "fund", "name") and unit_of(header) == "%":
-                return "weight", len(HEADERS["weight"])
-            return found
-    return ("weight", len(HEADERS["weight"])) if words.strip() == "%" else None
+            name, rank = found
+            if name in ("market_value", "fund", "name") and unit_of(header) == "%":
+                return "weight", _WEAK
+            return name, rank if form in forms else _WEAK + rank
+    return ("weight", _WEAK) if words.strip() == "%" else None
 
 
 @dataclass(frozen=True)

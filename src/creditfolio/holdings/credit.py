@@ -1,5 +1,6 @@
 """Each bond's default probability. A bond with no pd and no rating gets one only with the user's knowledge."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -184,3 +185,11 @@ class Assessment:
             skip = "" if len(lacking) == len(self.pd) else ", or leave them out with --skip-unrated"
             ways = f"--ratings FILE, --assume-rating, --pd or --pd-from-spread{skip}"
             log.remedy("pd", f"Unrated bonds get no pd unasked. Give {ways}.")
+            self._offer_header()
+
+    def _offer_header(self) -> None:
+        used = {column.position for column in self._table.columns.values()}
+        for position, header in enumerate(self._table.headers):
+            if position not in used and (match := re.search(r"(?<![a-z])(?:rating|pd)(?![a-z])", header.lower())):
+                self._log.remedy("pd", f"If '{header}' is the {match[0]} to use, give --column '{match[0]}={header}'.")
+                return

@@ -50,7 +50,7 @@ def date_order(cells: Iterable[Cell]) -> str | None:
         if match and len(match[1]) <= 2:
             dotted |= match[2] == "."
             for order in ORDERS if len(match[4]) <= 2 else ORDERS[:2]:
-                fits[order] += _parse(cell, order, 2099) is not None
+                fits[order] += _from_figures(match, order, 2099) is not None
     if fits["ymd"] > max(fits["dmy"], fits["mdy"]):
         return "ymd"
     if fits["dmy"] == fits["mdy"]:
@@ -81,10 +81,7 @@ def _parse(cell: Cell, order: str, latest_year: int) -> date | None:
     if serial := _SERIAL.fullmatch(text):
         return _EXCEL_EPOCH + timedelta(int(serial[1])) if _SERIALS[0] <= int(serial[1]) <= _SERIALS[1] else None
     if match := _NUMERIC.fullmatch(text):
-        first, _, middle, last = match.groups()
-        if len(first) > 2 or order == "ymd":
-            return _date(first, middle, last, latest_year)
-        return _date(last, middle, first, latest_year) if order == "dmy" else _date(last, first, middle, latest_year)
+        return _from_figures(match, order, latest_year)
     match = _WORDED.fullmatch(re.sub(r"(?<=\d)(?:st|nd|rd|th)\b| (?:of|de)(?= )", "", text))
     if not match or not (month := _MONTHS.get(match[2][:4]) or _MONTHS.get(match[2][:3])) or (match[1] and match[3]):
         return None
@@ -92,6 +89,13 @@ def _parse(cell: Cell, order: str, latest_year: int) -> date | None:
         return _date(match[1], str(month), match[4], latest_year)
     day = match[1] or match[3] or ("15" if len(match[4]) == 4 else None)
     return _date(match[4], str(month), day, latest_year) if day else None
+
+
+def _from_figures(match: re.Match[str], order: str, latest_year: int) -> date | None:
+    first, _, middle, last = match.groups()
+    if len(first) > 2 or order == "ymd":
+        return _date(first, middle, last, latest_year)
+    return _date(last, middle, first, latest_year) if order == "dmy" else _date(last, first, middle, latest_year)
 
 
 def _date(year: str, month: str, day: str, latest_year: int) -> date | None:

@@ -100,13 +100,13 @@ def _by_value(table: Table, name: str, counts: Callable[[str], bool]) -> list[tu
         if text not in held and is_number(amount):
             held[text] = None
     values = [*filter(counts, held)]
-    spelled = {text.casefold(): text for text in reversed(values)}
+    spelled = {text.casefold().rstrip("."): text for text in reversed(values)}
     if len(spelled) < 2:
         return [(values[0] if values and name == "fund" else "", table)]
     parts: dict[str, list[int]] = {}
     current = values[0]
     for position, text in zip(table.positions, texts, strict=True):
-        current = spelled.get(text.casefold(), current)
+        current = spelled.get(text.casefold().rstrip("."), current)
         parts.setdefault(current, []).append(position)
     return [(value, replace(table, positions=positions, whole=table)) for value, positions in parts.items()]
 

@@ -15,10 +15,15 @@ _FAMILY_WORDS = frozenset({
     "operating", "operations", "communications", "partners", "services", "trust", "bank", "co", "corp", "issuer",
     "escrow", "investments", "enterprises", "treasury", "and", "i", "ii", "iii", "iv", "vi",
 })  # fmt: skip
+# First words that many unrelated companies share.
 _GENERIC_STEMS = PLACEHOLDERS | {
-    "first", "general", "national", "united", "american", "new", "china", "southern", "western", "bank", "banco",
+    "first", "general", "national", "united", "american", "new", "china", "india", "indian", "canadian", "british",
+    "deutsche", "southern", "western", "northern", "eastern", "north", "south", "bank", "banco", "banque", "credit",
+    "of", "de", "and", "air", "public", "royal", "state", "international", "global", "grupo", "power", "energy",
+    "capital", "commonwealth", "consolidated", "pacific", "union", "us", "societe", "total", "cash", "client",
 }  # fmt: skip
-_LABEL = re.compile(r"\d|\b\w{1,2}[+-]?$")
+_LARGEST_FAMILY = 5
+_LABEL = re.compile(r"\w{1,2}[+-]?")  # as in 'Alpha B'
 
 
 class Grouping:
@@ -123,7 +128,13 @@ class Grouping:
                 pairs.append((first, issuer))
             else:
                 stems.append((stem, issuer))
-        pairs += [(one[1], other[1]) for one, other in pairwise(sorted(stems)) if _alike(one[0], other[0])]
+        families: dict[str, list[str]] = {}
+        for stem, issuer in stems:
+            if not _LABEL.fullmatch(stem.partition(" ")[2] or stem):
+                families.setdefault(_family(stem), []).append(issuer)
+        pairs += [(first, other) for first, *rest in families.values() if len(rest) < _LARGEST_FAMILY for other in rest]
+        slips = ((one[1], other[1]) for one, other in pairwise(sorted(stems)) if _is_slip(one[0], other[0]))
+        pairs += [pair for pair in slips if _family(self._keys[pair[0]][0]) != _family(self._keys[pair[1]][0])]
         return tuple(dict.fromkeys(pairs))
 
 
@@ -139,12 +150,16 @@ def _stem(key: str) -> str:
     return key if not rest and first in _GENERIC_STEMS else " ".join([first, *rest])
 
 
-def _alike(first: str, second: str) -> bool:
-    """Whether `second`, which sorts after `first`, extends it or differs from it by a slip."""
-    if len(first) < 6 or first[:6] != second[:6] or _LABEL.search(first) or _LABEL.search(second):
+def _family(key: str) -> str:
+    """The name up to its first telling word: 'duke' for Duke Energy Florida, 'general motors'."""
+    words = key.split()
+    return " ".join(words[: next((at for at, word in enumerate(words, 1) if word not in _GENERIC_STEMS), len(words))])
+
+
+def _is_slip(first: str, second: str) -> bool:
+    """Whether `second`, which sorts after `first`, differs from it by one letter."""
+    if len(first) < 6 or first[:6] != second[:6] or _LABEL.fullmatch(first.rpartition(" ")[2]):
         return False
-    if second.startswith(first):
-        return " " in first or len(second) - len(first) < 3
     same = len(commonprefix([first, second]))
     tails = (first[same:], second[same:])
     return same + len(tails[0]) > 10 and (tails[0][1:] in (tails[1], tails[1][1:]) or tails[0] == tails[1][1:])

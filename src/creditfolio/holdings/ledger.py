@@ -12,7 +12,7 @@ class Ledger:
     """The rows are gone through in order, and those that are not positions are left out."""
 
     def __init__(self, amounts: Array) -> None:
-        self.amounts = np.clip(np.nan_to_num(amounts), -1e100, 1e100)
+        self.amounts = np.nan_to_num(amounts)
         self.counted = np.ones(len(amounts), bool)
         self._before = np.concatenate([[0.0], np.cumsum(self.amounts)])
         self._left_out, self._rows_left_out = 0.0, 0
@@ -28,7 +28,7 @@ class Ledger:
         """Whether the row's amount is the sum of `count` rounded ones."""
         stated = self.amounts[row]
         slack = min(0.005 * abs(stated), self._step * (count + 1) / 2) + 1e-9 * abs(stated)
-        return count > 0 and stated != 0 and abs(stated - amount) <= slack
+        return bool(count > 0 and stated != 0 and abs(stated - amount) <= slack)
 
     def closes_run(self, row: int, least: int = 1) -> bool:
         """Whether the row is the sum of at least so many positions, back to the top or to a row left out."""

@@ -29,7 +29,7 @@ _HAS_TERMS = re.compile(rf"[%/(^*#£†~]|\d[-.a-z]+\d|\s(?:due |fxd?-|(?:{_KIND
 _TERMS = re.compile(
     rf"[\s,]+(?:{_COUPON} ?%|(?:(?:{_COUPON}|float|var) +)?(?:due )?{_DAY}(?!\w)|\d\d?\.\d+ (?:20\d\d|perp)\b"
     rf"|due 20\d\d|fxd?-|(?:{_KINDS_OF_BOND})\b(?! (?:group|holdings?|ltd|limited)\b)).*"
-    r"|\s*\((?:(?:fxd?|frn|144a|reg ?s|tier|at1|the|perp)\b[^)]*\)?| *(?:mtn)?$)"
+    r"|\s*\((?:[\w ]+ branch\)|(?:fxd?|frn|144a|reg ?s|tier|at1|the|perp)\b[^)]*\)?| *(?:mtn)?$)"
     r"| ?- ?global?$|(?<=[\w.)]{3})[\s^*£†~#]+$",
     re.IGNORECASE,
 )

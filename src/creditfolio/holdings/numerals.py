@@ -30,7 +30,8 @@ _FORMS = {
 }
 _DIGIT = re.compile(r"\d")
 _THIRTY_SECONDS = re.compile(r"(\d{2,3})-([0-2]\d|3[01])(\+?)", re.ASCII)
-_ENOUGH_VOTES = 100
+_ENOUGH_VOTES = 25
+_LARGEST = 1e100  # so that sums and products stay finite
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def parse_number(text: str, mark: str = ".") -> tuple[float, bool] | None:
         if not _FORMS[mark].fullmatch(text := text.strip()):
             return None
     value = float(text.replace(",", "") if mark == "." else text.replace(".", "").replace(",", "."))
-    return (sign * value / divisor + 0.0, divisor > 1) if math.isfinite(value) else None
+    return (sign * value / divisor + 0.0, divisor > 1) if value < _LARGEST else None
 
 
 def figure(cell: Cell) -> float:
@@ -112,7 +113,7 @@ def parse_numbers(cells: Sequence[Cell], mark: str) -> Numbers:
         except ValueError:
             pass
         else:
-            finite = np.isfinite(plain)
+            finite = np.abs(plain) < _LARGEST
             return Numbers(np.where(finite, plain + 0.0, np.nan), np.zeros(len(cells), bool), ~finite)
     read = {cell: _typed(cell, mark) for cell in set(cells) if isinstance(cell, str)}
     rows = [read[cell] if isinstance(cell, str) else _stored(cell) for cell in cells]
@@ -127,4 +128,4 @@ def _typed(text: str, mark: str) -> tuple[float, bool, bool]:
 
 
 def _stored(number: float) -> tuple[float, bool, bool]:
-    return (number, isinstance(number, Share), False) if math.isfinite(number) else (math.nan, False, True)
+    return (number, isinstance(number, Share), False) if abs(number) < _LARGEST else (math.nan, False, True)

@@ -42,7 +42,7 @@ def doubt_of_pds(table: Table, pds: Array, ratings: Sequence[str | None], spread
         )
     if not 0.05 < ratio < 10:
         table.log.warn(f"{found}. Check its unit and horizon.")
-    elif is_bare and not unit and np.sum(pds > 0) > 2 and 0.25 < typical < 1:
+    elif is_bare and not unit and np.sum(pds > 0) > 2 and (0.05 if table.inferred else 0.25) < typical < 1:
         table.log.warn(
             f"{name} is read as fractions, so the typical pd is {percent(typical, 0)}. If it is in percent, give "
             f"{setting}."

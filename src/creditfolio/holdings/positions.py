@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from creditfolio.arrays import Array
-from creditfolio.errors import InputError
+from creditfolio.errors import InputError, name_some
 from creditfolio.holdings.columns import NAMING, scale_of
 from creditfolio.holdings.grid import to_text
 from creditfolio.holdings.numerals import parse_price_in_32nds
@@ -27,6 +27,9 @@ def find_positions(table: Table) -> Positions:
     basis, names = _basis(table), _names(table)
     sorter = Sorter(table, names, basis)
     keep = sorter.positions()
+    if not keep.any():
+        header = table.columns[basis].header
+        raise InputError(f"{table.source} has no bond with a number under '{header}'. Give each bond its amount.")
     kept = table.only(keep)
     _check_widths(kept)
     names = [name for name, wanted in zip(names, keep.tolist(), strict=True) if wanted]
@@ -38,7 +41,7 @@ def prices(table: Table) -> Array:
     values = table.peek("price").copy()
     for row in np.flatnonzero(table.parsed("price").bad).tolist():
         values[row] = parse_price_in_32nds(to_text(table.raw("price")[row])) or np.nan
-    values[(values <= 0) | (values > 1e12)] = np.nan
+    values[values <= 0] = np.nan
     known = values[~np.isnan(values)]
     if not len(known) or np.median(known) >= 2.5:
         return values
@@ -71,16 +74,24 @@ def _names(table: Table) -> list[str]:
 
 
 def _check_widths(table: Table) -> None:
-    """A separator inside an unquoted cell shifts the figures after it into the wrong columns."""
+    """A separator too many or too few shifts the figures after it into the wrong columns."""
     if table.grid.separator is None:
         return
-    width = len(table.headers)
+    width, short = len(table.headers), []
+    needed = max(column.position for column in table.columns.values()) + 1
     for row, position in enumerate(table.positions):
         cells = table.grid.rows[position]
-        if len(cells) > width and any(cells[width:]):
+        if len(cells) < needed:
+            short.append(row)
+        elif len(cells) > width and any(cells[width:]):
             problem = f"has {len(cells)} cells under {width} headers"
             remedy = f"Put quotes around a cell that holds '{table.grid.separator}'."
             table.log.faults.append((position, f"{table.source} {table.place(row)} {problem}. {remedy}"))
+    if short:
+        table.log.warn(
+            f"There are fewer cells than headers in {name_some(map(table.place, short), 3)}. The last columns are "
+            "taken as empty: check that no figure has moved left."
+        )
 
 
 def _values(table: Table, basis: str) -> Array:
@@ -92,8 +103,7 @@ def _values(table: Table, basis: str) -> Array:
         return _weights(table)
     if basis == "face" and "price" in table:
         log.assume(f"Market value is '{column.header}' times the price, without accrued interest.")
-        with np.errstate(over="ignore"):
-            return values * prices(table) / 100
+        return values * prices(table) / 100
     if basis == "face":
         log.warn(f"{table.source} has no market values or prices, so bonds are valued at '{column.header}'.")
     return values

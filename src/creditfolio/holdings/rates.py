@@ -60,7 +60,9 @@ def plausible_units(values: Array, measure: Measure, own_name: bool, expected: f
     others = [unit for unit in measure.units[1:] if least <= centre / UNITS[unit] <= most]
     beyond = int(np.sum(np.abs(values) > 1))
     if measure.is_share:
-        if beyond < max(min(2, len(values)), len(values) / 3) or (len(values) == 1 and centre < 2):
+        # Pds in percent are mostly below 1 too, but then the rest would be very high as fractions.
+        enough = len(values) / (20 if most < 0.5 and middle(values[values <= 1]) > 0.1 else 3)
+        if beyond < max(min(2, len(values)), enough) or (len(values) == 1 and centre < 2):
             return ["fraction"]
         return others or ["%"]
     if own_name and most < centre <= expected:

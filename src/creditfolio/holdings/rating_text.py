@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from creditfolio.holdings.numerals import is_blank
 from creditfolio.ratings import NOTCH, SCALE
@@ -49,6 +50,7 @@ def squeeze(text: str) -> str:
     return "".join(text.upper().translate(_DASHES).split())
 
 
+@lru_cache(maxsize=1024)
 def parse_rating(text: str) -> str | None:
     """One agency's rating in S&P's spelling ('Ba1' is 'BB+'). None for default, no rating and anything else."""
     text = squeeze(_without_remarks(text))

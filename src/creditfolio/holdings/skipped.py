@@ -44,8 +44,8 @@ class Skipped:
             source = self._positions.table.source
             found = name_some(f"{reason} ({counted(len(rows), 'row')})" for reason, rows in self._by_reason().items())
             raise InputError(
-                f"{source} holds no corporate bonds to analyse{f', only: {found}' if found else ''}. Give the holdings "
-                "of a corporate bond portfolio."
+                f"{source} holds no corporate bonds to analyse, only: {found}. Give the holdings of a "
+                "corporate bond portfolio."
             )
 
     def _by_reason(self) -> dict[str, list[int]]:

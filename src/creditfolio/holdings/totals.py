@@ -13,7 +13,7 @@ from creditfolio.holdings.grid import to_text
 from creditfolio.holdings.identifiers import looks_like_code
 from creditfolio.holdings.ledger import Ledger
 from creditfolio.holdings.names import has_legal_form
-from creditfolio.holdings.numerals import is_number
+from creditfolio.holdings.numerals import is_blank, is_number
 from creditfolio.holdings.rating_text import judge
 from creditfolio.holdings.table import Table
 from creditfolio.holdings.vocabulary import class_of_phrase
@@ -33,12 +33,11 @@ _STATISTIC = re.compile(
     r"|(?:source|generated|printed|exported|created|as of|notes?|page \d)\b",
     re.IGNORECASE,
 )
+_LARGEST_SECTION = 2000
 _COMPANY = re.compile(r"(?:total|sum)(?: holdings| investments)?", re.IGNORECASE)
 _AVERAGE = re.compile(r"(?:(?:portfolio|weighted|wtd\.?) )*(?:average|avg)\W*", re.IGNORECASE)
-# A quick sieve, in lower case, that lets through every name that the patterns above could fit.
-_WORDED = re.compile(
-    r"tot|^\W*(?:$|su[bm]|net |ges|zw|portf|fund|all|over|aggr|weighted|wtd|av[eg]|grand)",
-)
+# A quick sieve, in lower case, that lets through every name that could be a total or an average.
+_WORDED = re.compile(r"tot|^\W*(?:$|su[bm]|net |ges|zw|portf|fund|all|over|aggr|weighted|wtd|av[eg]|grand)")
 
 
 class Sorter:
@@ -50,7 +49,7 @@ class Sorter:
         self._held = ~np.isnan(table.peek(basis))
         self._identified = table.has_value(*CODES, "maturity")
         coded = np.sum(self._identified & self._held) / max(np.sum(self._held), 1)
-        self._has_groups = 0.25 <= coded < 1 and self._finds_group()
+        self._has_groups = bool(0.25 <= coded < 1) and self._finds_group()
         self._by_code = coded > 0.5 or self._has_groups
         described = table.has_value(*RATINGS) | np.any([~np.isnan(table.peek(name)) for name in _FIGURES], axis=0)
         # A bare row lacks what the file's bonds have: a code or maturity, else a rating or a figure.
@@ -134,7 +133,8 @@ class Sorter:
             opens = ledger.opens_run(row, end) and (self._has_groups or end > row + 2 or not self._by_code)
             heads = self._has_groups and end == row + 1 and ledger.heads_groups(row, self._identified)
             if opens or heads or ledger.closes_run(row, 2):
-                self.headings += [(ledger.so_far(row)[1], label)] * opens
+                if opens:
+                    self.headings.append((ledger.so_far(row)[1], label))
                 self._table.log.assume("Rows that carry the sum of a group of bonds are read as subtotals.")
                 ledger.leave_out(row)
 
@@ -149,17 +149,20 @@ class Sorter:
         if not describes and (self._bare[row] or not self._names[row]):
             return bool(TOTAL.search(label)) or ledger.closes_run(row)
         is_pure = bool(_PURE_TOTAL.fullmatch(label))
-        if is_pure and (self._by_code or not _COMPANY.fullmatch(label)):
+        lacks_code = self._bare[row] or any(table.raw(name)[row] == label for name in CODES if name in table)
+        if is_pure and ((self._by_code and lacks_code) or not _COMPANY.fullmatch(label)):
             return True
-        adds_up = ledger.closes_run(row, 2 if describes else 1)
+        adds_up = ledger.closes_run(row, 1 if self.headings and not describes else 2)
         adds_up |= row == 0 and len(table) > 3 and ledger.opens_run(row, len(table))
         if self._by_code or not describes or not self._names[row]:
             is_total = adds_up
         else:
-            is_placed = row in (0, self._last) if is_pure else self._names_what_it_sums(row, label)
+            sector = to_text(table.raw("sector")[row]) if "sector" in table else ""
+            has_sector = not is_blank(sector) and not TOTAL.search(sector)
+            is_placed = row in (0, self._last) and not has_sector if is_pure else self._names_what_it_sums(row, label)
             is_total = adds_up and is_placed and self._summarises(row)
         where = f"'{label[:40]}' in {table.place(row)}"
-        if is_total and describes and _COMPANY.fullmatch(label):
+        if is_total and (describes or row != self._last) and _COMPANY.fullmatch(label):
             table.log.warn(
                 f"{where} is the sum of other rows, and is read as a total. If it is an issuer, add its Inc or SA."
             )
@@ -177,12 +180,13 @@ class Sorter:
 
     def _summarises(self, row: int) -> bool:
         """Whether each figure of the row could be an average or the sum of the other rows' figures."""
-        others = self._held & self._ledger.counted
-        others[row] = False
-        if self._basis == "weight" and np.isclose(self._ledger.amounts[self._ledger.counted].sum(), [1, 100]).any():
+        ledger, is_whole = self._ledger, row in (0, self._last)
+        if is_whole and self._basis == "weight" and np.isclose(ledger.amounts[ledger.counted].sum(), [1, 100]).any():
             return False  # The weights add up only with this row.
-        for name in _FIGURES:
-            own, rest = self._table.peek(name)[row], self._table.peek(name)[others]
+        span = slice(int(row == 0), row or None) if is_whole else slice(max(row - _LARGEST_SECTION, 0), row)
+        others = self._held[span] & ledger.counted[span]
+        for name in (name for name in _FIGURES if name in self._table):
+            own, rest = self._table.peek(name)[row], self._table.peek(name)[span][others]
             if np.isnan(own) or np.isnan(rest).all():
                 continue
             slack = 0.05 * abs(own)

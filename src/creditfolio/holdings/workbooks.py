@@ -35,7 +35,15 @@ def read_workbook(data: bytes, source: str) -> list[Grid]:
                 if row < len(rows) and column < len(rows[row]) and isinstance(rows[row][column], float):
                     rows[row][column] = Share(rows[row][column])
             grids.append(Grid(rows, name, hides_percent=percentages is None))
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except InputError:
+        raise
+    except BaseException as error:
+        # A damaged file can also make calamine panic, with an exception that has no importable class.
+        is_damage = isinstance(
+            error, (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
+        )
+        if not is_damage and type(error).__name__ != "PanicException":
+            raise
         raise InputError(
             f"{source} cannot be opened as a workbook ({error}). Save it again as xlsx or CSV, with no password."
         ) from None
