@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +22,10 @@ def tolerance(losses: LossModel) -> float:
     return 1e-4 if losses.outcomes.volatility else 1e-6
 
 
-def first_demand(losses: LossModel, demand: Demand, passes: int = 1) -> tuple[Demand, Conditional]:
-    """`demand` and its nodes, made coarser where the next resolution would be too much work for that many passes."""
+def first_demand(losses: LossModel, demand: Demand) -> tuple[Demand, Conditional]:
+    """`demand` and its nodes, made coarser where the next resolution would be too much work."""
     given = losses.given(demand)
-    while not losses.sampled and given.work * passes > MOST_WORK / 4 and demand.resolution > 0.6:
+    while not losses.sampled and given.work * demand.passes > MOST_WORK / 4 and demand.resolution > 0.6:
         demand = replace(demand, resolution=demand.resolution / REFINE)
         given = losses.given(demand)
     return demand, given
@@ -72,6 +73,15 @@ def standard_error(views: Array) -> Array:
     """The standard error of view 0, from the scrambles after it."""
     with np.errstate(invalid="ignore"):
         return np.asarray(np.std(views[1:], axis=0, ddof=1) / math.sqrt(len(views) - 1))
+
+
+def standard_errors(views: list[Any]) -> Any:
+    """The standard errors of nested figures, given them for each view; None where nothing was sampled."""
+    if len(views) == 1:
+        return None
+    if isinstance(views[0], dict):
+        return {key: standard_errors([view[key] for view in views]) for key in views[0]}
+    return float(standard_error(np.array(views, dtype=float)))
 
 
 def describe_nodes(losses: LossModel, given: Conditional) -> str:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from creditfolio.analysis.accuracy import Settled, provenance, standard_error
+from creditfolio.analysis.accuracy import Settled, provenance, standard_errors
 from creditfolio.analysis.fixed_weights import ENGINE, FixedWeights, exactly, offered_premium, shape, variance_shares
 from creditfolio.analysis.market import marks_to_market
 from creditfolio.analysis.problem import Problem, Terms, earned_spreads, name_suspects, prepare, terms_of
@@ -133,15 +133,6 @@ def _figures(settled: Settled, view: int, premium: float, terms: Terms, order: i
         },
         "series_coefficients": dict(enumerate(coefficients, 1)),
     }
-
-
-def standard_errors(views: list[Any]) -> Any:
-    """The standard errors of nested figures, given them for each view; None where nothing was sampled."""
-    if len(views) == 1:
-        return None
-    if isinstance(views[0], dict):
-        return {key: standard_errors([view[key] for view in views]) for key in views[0]}
-    return float(standard_error(np.array(views, dtype=float)))
 
 
 def _binding(allocation: float, free: float, limit: float) -> str | None:

@@ -151,12 +151,13 @@ def distribute(
     levels: Sequence[float] = LEVELS,
     thresholds: Sequence[float] = (),
     brisk: bool = False,
+    samples: int = Demand.samples,
 ) -> Distributed:
     """Refine nodes and lattice together until the tail figures at `levels` and `thresholds` settle.
 
     `brisk` stops once they are within the tolerance, even where more digits would be cheap.
     """
-    plan = _Plan(problem.losses, exposure)
+    plan = _Plan(problem.losses, exposure, samples)
     aim = _AIM if not brisk else TOLERANCE / 5 if plan.exact else TOLERANCE
     mean, before, error = float(exposure @ problem.losses.expected_loss), None, math.inf
     for lattice, cost in plan.rounds():
@@ -225,11 +226,11 @@ def _change(now: Law, before: Law, levels: Sequence[float], thresholds: Sequence
 class _Plan:
     """The nodes and lattices to try: as fine as accuracy asks, or as is cheap, but within the work allowed."""
 
-    def __init__(self, losses: LossModel, exposure: Array) -> None:
+    def __init__(self, losses: LossModel, exposure: Array, samples: int) -> None:
         self._losses, self._exposure = losses, exposure
         outcomes, (best, worst) = losses.outcomes, losses.bounds
         self.bounds = float(exposure @ best), float(exposure @ worst)
-        self.most = max(_COSTLY, 1e6 * len(exposure))
+        self.most = max(_COSTLY, 1e6 * len(exposure)) / (2 if losses.sampled else 1)
         span, typical = self.bounds[1] - self.bounds[0], outcomes.typical_losses
         variance = (outcomes.probability * (typical - losses.expected_loss[:, None]) ** 2).sum(1)
         self._variance = np.minimum(2 * variance / np.maximum(worst - best, 1e-9) ** 2, 0.25)
@@ -239,6 +240,7 @@ class _Plan:
         self._demand = Demand(
             granularity=min(effective, 3e8 if alone else 3e4),
             concentration=float(exposure.max() / exposure.sum()) / losses.copies,
+            samples=samples,
         )
         unit = None
         if not span:
@@ -275,7 +277,7 @@ class _Plan:
             if attempt % 2:
                 unit *= 1.4 if cost(unit) > 1.5 * cost(span) else 1
             else:
-                fewer = max(len(self._given.log_weight) // 2, 2**13)
+                fewer = min(max(len(self._given.log_weight) // 2, 2**13), self._demand.samples)
                 self._demand = replace(self._demand, granularity=max(self._demand.granularity / 2, 1), samples=fewer)
                 self._given = losses.given(self._demand)
         return unit

@@ -30,10 +30,10 @@ class Optimizer:
         self._held: Mask | None = None
         worst = float((self._losses.bounds[1] - earned).max()) * max(mandate.most, float(mandate.today.sum()))
         tilt = terms.aversion * math.log(terms.growth / max(terms.growth - max(worst, 0), LEAST_WEALTH))
-        demand = Demand(tilt=tilt, concentration=min(float(self._program.upper.max()), 0.25))
-        demand, self.given = first_demand(self._losses, demand, passes=8)
+        demand = Demand(tilt=tilt, concentration=min(float(self._program.upper.max()), 0.25), passes=16)
+        demand, self.given = first_demand(self._losses, demand)
         self.objective = self._objective(self.given)
-        self.relaxed = self.solution = self._solved(self._program, None)
+        self.relaxed = self.solution = self._solved(self._program, self._rough())
         if not counting.meets_counts(self._program, self.relaxed.weights):
             self.solution, self._held = (
                 counting.choose_issuers(self._program, self.relaxed, self._solve) or self._fail()
@@ -48,6 +48,12 @@ class Optimizer:
         return Objective(
             given, self._earned, self._losses.expected_loss, self._terms.growth, self._terms.aversion, scramble
         )
+
+    def _rough(self) -> Solution | None:
+        """A start from one scramble alone, which takes most of Newton's steps at a fraction of their cost."""
+        if not self._losses.sampled:
+            return None
+        return maximise(self._objective(self.given, 0), self._program, self._terms.growth, None, 1e-3)
 
     def _solve(self, program: Program, start: Solution | None) -> Solution | None:
         return maximise(self.objective, program, self._terms.growth, start, tolerance(self._losses) / 10)

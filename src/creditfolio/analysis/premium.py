@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from creditfolio.analysis.accuracy import Settled, provenance
-from creditfolio.analysis.allocation import MOST_ORDER, standard_errors
+from creditfolio.analysis.accuracy import Settled, provenance, standard_errors
+from creditfolio.analysis.allocation import MOST_ORDER
 from creditfolio.analysis.fixed_weights import ENGINE, FixedWeights, exactly, offered_premium, shape, variance_shares
 from creditfolio.analysis.market import marks_to_market
 from creditfolio.analysis.problem import Problem, Terms, earned_spreads, name_suspects, prepare, terms_of

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from creditfolio.analysis.accuracy import Settled, provenance, settle, standard_error
-from creditfolio.analysis.allocation import standard_errors
+from creditfolio.analysis.accuracy import Settled, provenance, settle, standard_error, standard_errors
 from creditfolio.analysis.distribution import (
     LEVELS,
     TOLERANCE,
@@ -121,13 +120,15 @@ def _several(values: Iterable[Rate] | Rate) -> Iterable[Rate]:
     return values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
-def loss_moments(losses: LossModel, exposure: Array, with_issuers: bool = False) -> Settled:
+def loss_moments(
+    losses: LossModel, exposure: Array, with_issuers: bool = False, samples: int = Demand.samples
+) -> Settled:
     """Central moments to the third and, on request, each issuer's own variance and covariance with the portfolio."""
 
     def compute(given: Conditional) -> dict[str, Array]:
         return {"moments": LossTransform(given, exposure).moments(3)}
 
-    settled = settle(losses, Demand(concentration=0), compute)
+    settled = settle(losses, Demand(concentration=0, samples=samples), compute)
     if not with_issuers:
         return settled
     given = settled.given if losses.copies == 1 else replace(losses, copies=1).given(Demand(2, concentration=0))

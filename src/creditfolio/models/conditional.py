@@ -68,10 +68,6 @@ class LossModel:
     def sampled_factors(self) -> Factors:
         return self.factors.without_blocks().principal(np.sqrt(self.outcomes.pd) * self.outcomes.lgd)
 
-    @property
-    def samples(self) -> int:
-        return 2 ** min(max(int(math.log2(_SAMPLED_WORK / self.outcomes.probability.size)), 12), 17)
-
     @cached_property
     def likes(self) -> Index | None:
         """A number shared by issuers with the same conditional probabilities; None where few share them."""
@@ -98,7 +94,8 @@ class LossModel:
     def given(self, demand: Demand) -> "Conditional":
         if self.sampled:
             factors = self.sampled_factors
-            nodes = sampled_nodes(factors, min(demand.samples, self.samples), self.seed)
+            afforded = 2 ** max(int(math.log2(_SAMPLED_WORK / demand.passes / self.outcomes.probability.size)), 12)
+            nodes = sampled_nodes(factors, min(demand.samples, afforded), self.seed)
         else:
             factors = self.factors
             nodes = product_nodes(factors, self.outcomes, self.levels, demand)

@@ -27,7 +27,8 @@ class Demand:
     tilt: float = 0.0  # the log of the most by which it weighs a bad outcome above a typical one
     granularity: float = 0.0  # for a distribution function: the effective number of issuers, which sharpens it
     concentration: float = 0.25  # the largest share in one issuer
-    samples: int = 2**16
+    samples: int = 2**16  # at most, where the factors are sampled
+    passes: int = 1  # how costly it is, in passes over the outcomes; fewer samples are drawn to match
 
     @property
     def depth(self) -> float:
