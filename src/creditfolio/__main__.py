@@ -1,3 +1,3 @@
-from creditfolio.cli import main
+from creditfolio.cli import run
 
-main()
+run()

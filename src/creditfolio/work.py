@@ -4,8 +4,11 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ContextDecorator, ExitStack, nullcontext
 from contextvars import ContextVar
-from typing import TypeVar
+from functools import cached_property
+from threading import Lock
+from typing import Any, TypeVar
 
 from creditfolio.units import whole_number
 
@@ -16,6 +19,37 @@ progress: ContextVar[Callable[[str, int, int], None]] = ContextVar("progress", d
 """Called with a label, the steps done and the steps in all."""
 
 _on_a_worker: ContextVar[bool] = ContextVar("on_a_worker", default=False)
+
+
+class _OneBlasThread(ContextDecorator):
+    """Holds BLAS to one thread while any thread is inside.
+
+    The engines' products are too small to gain from more, and on a busy machine they then take several times as long.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._inside, self._limits = Lock(), 0, ExitStack()
+
+    @cached_property
+    def _libraries(self) -> Any:
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._limits.enter_context(self._libraries.limit(limits=1, user_api="blas"))
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limits.close()
+
+
+one_blas_thread = _OneBlasThread()
 
 
 def thread_count() -> int:
@@ -32,9 +66,10 @@ def in_order(function: Callable[[Task], Done], tasks: Sequence[Task], label: str
     """
     threads, report = min(thread_count(), len(tasks)), progress.get()
     alone = threads <= 1 or _on_a_worker.get()
-    for done, result in enumerate(map(function, tasks) if alone else _threaded(function, tasks, threads), 1):
-        report(label, done, len(tasks))
-        yield result
+    with one_blas_thread if len(tasks) > 1 else nullcontext():
+        for done, result in enumerate(map(function, tasks) if alone else _threaded(function, tasks, threads), 1):
+            report(label, done, len(tasks))
+            yield result
 
 
 def _threaded(function: Callable[[Task], Done], tasks: Sequence[Task], threads: int) -> Iterator[Done]:

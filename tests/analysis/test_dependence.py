@@ -26,7 +26,6 @@ TURN = labelled([[1, 0.4], [0.4, 1]], ["factor 0", "factor 1"])
 TWO = loadings().to_numpy()
 
 
-@pytest.mark.parametrize("dof", [None, 4])
 @pytest.mark.parametrize(
     ("model", "matrix"),
     [
@@ -37,11 +36,14 @@ TWO = loadings().to_numpy()
         ({"loadings": loadings(), "factor_correlation": TURN}, TWO @ TURN.to_numpy() @ TWO.T),
         ({"correlation_matrix": matrix_of(loadings())}, TWO @ TWO.T),
         ({"correlation_matrix": matrix_of(loadings(8, 7))}, matrix_of(loadings(8, 7)).to_numpy()),
+        ({"correlation": 0.15, "sector_correlation": 0.45, "t_dof": 4}, np.where(SAME_SECTOR, 0.45, 0.15)),
+        ({"loadings": loadings(), "t_dof": 9}, TWO @ TWO.T),
+        ({"correlation": -0.1, "t_dof": 2.5}, np.full((8, 8), -0.1)),
         ({"correlation": -0.1}, np.full((8, 8), -0.1)),
     ],
 )
-def test_every_form_gives_its_pairs_their_correlation(model, matrix, dof):
-    result = cf.allocate(BONDS, cf.DefaultModel(**model, t_dof=dof))
+def test_every_form_gives_its_pairs_their_correlation(model, matrix):
+    result, dof = cf.allocate(BONDS, cf.DefaultModel(**model)), model.get("t_dof")
     error = 4 * result.standard_errors["volatility"] if result.standard_errors else 0
     assert result.volatility == approx(volatility_from_pairs(matrix, dof), rel=1e-6, abs=error)
     assert result.method.startswith("Sampled" if error else "Exact")

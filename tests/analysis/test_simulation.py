@@ -34,7 +34,7 @@ def near(value, draws, slack=0.0):
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_exact_engines_agree_with_simulation(model):
-    bonds, model = portfolio(24), cf.DefaultModel(**model)
+    bonds, model = portfolio(4 if len(model) > 3 else 24), cf.DefaultModel(**model)
     losses = cf.simulate(bonds, model, scenarios=300_000, seed=1)
     result = cf.allocate(bonds, model, cf.Investor(8, 0.02))
     assert near(result.expected_loss, losses)

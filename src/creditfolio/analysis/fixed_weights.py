@@ -1,6 +1,7 @@
 """Today's weights and one number to choose: the exact figures behind allocate, premium, sweeps and the report."""
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from creditfolio.arrays import Array, Mask, distinct_rows
 from creditfolio.engines.transform import LossTransform
 from creditfolio.engines.utility import EDGE, Utility
 from creditfolio.models.nodes import Demand
+from creditfolio.work import one_blas_thread
 
 ENGINE = "expected utility from the loss's moment generating function"
 
@@ -30,7 +32,9 @@ class FixedWeights:
             cases = np.column_stack(arguments)[wanted]
             first, like = distinct_rows(cases) if len(cases) > 1 else (np.zeros(1, np.intp),) * 2
             views = np.repeat(np.arange(self._views), len(first))
-            found[:, wanted] = method(*np.tile(cases[first].T, self._views), views).reshape(self._views, -1)[:, like]
+            with one_blas_thread if len(views) > 1 else nullcontext():
+                answers = method(*np.tile(cases[first].T, self._views), views)
+            found[:, wanted] = answers.reshape(self._views, -1)[:, like]
         return found
 
     def solvency_limit(self, premium: Array | float, growth: Array | float) -> Array:

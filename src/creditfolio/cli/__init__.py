@@ -1,5 +1,6 @@
 """Flags in, one library call, a result out."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -53,3 +54,12 @@ def main(words: Sequence[str] | None = None) -> None:
     except CreditfolioError as error:
         say(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 1)
+
+
+def run() -> None:
+    """`main` as a whole process. Most of its objects are the libraries', and searching those for garbage is idle."""
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

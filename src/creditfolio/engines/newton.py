@@ -9,6 +9,7 @@ from creditfolio.arrays import Array
 from creditfolio.engines.objective import Objective, Point, Slopes
 from creditfolio.engines.program import Program, newton_step
 from creditfolio.errors import CreditfolioError
+from creditfolio.work import one_blas_thread
 
 LEAST_WEALTH = 1e-6
 """What must be left when every issuer defaults."""
@@ -50,6 +51,7 @@ def _optimality(program: Program, weights: Array, slopes: Slopes, prices: Array)
     return reduced, float(max(unmet, np.minimum(program.room(weights), 100 * prices).max()))
 
 
+@one_blas_thread
 def maximise(
     objective: Objective, program: Program, growth: float, start: Solution | None = None, tolerance: float = TOLERANCE
 ) -> Solution | None:

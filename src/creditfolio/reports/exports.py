@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
     from creditfolio.analysis.optimization import Optimization
     from creditfolio.analysis.risk import Risk
+
+_MOST_LOSSES = 2_000
 
 
 def notes_table(method: str, assumptions: Sequence[str], warnings: Sequence[str]) -> pd.DataFrame:
@@ -32,12 +35,15 @@ def optimization_tables(result: "Optimization") -> dict[str, pd.DataFrame]:
 
 
 def risk_tables(result: "Risk") -> dict[str, pd.DataFrame]:
-    law = result._distribution
-    distribution = pd.DataFrame(
-        {"loss": law.losses, "probability": law.probabilities, "exceedance": law.exceedance(law.losses)}
-    )
+    law, assumptions = result._distribution, list(result.assumptions)
+    losses = law.losses[law.probabilities > 1e-15]
+    if len(losses) > _MOST_LOSSES:
+        losses = np.linspace(losses[0], losses[-1], _MOST_LOSSES)
+        assumptions.append("The distribution is shown in even steps, each with the probability since the step before.")
+    beyond = law.exceedance(losses)
+    distribution = pd.DataFrame({"loss": losses, "probability": -np.diff(beyond, prepend=1), "exceedance": beyond})
     if result.market_value is not None:
-        distribution.insert(1, "amount", law.losses * result.market_value)
+        distribution.insert(1, "amount", losses * result.market_value)
     tables = {
         "Issuers": result.contributions,
         "Sectors": result.sector_contributions,
@@ -45,8 +51,8 @@ def risk_tables(result: "Risk") -> dict[str, pd.DataFrame]:
         "Tail": pd.DataFrame(
             {"var": dict(result.var), "expected_shortfall": dict(result.expected_shortfall)}
         ).rename_axis("level"),
-        "Distribution": distribution[distribution["probability"] > 1e-15],
-        "Notes": notes_table(result.method, result.assumptions, result.warnings),
+        "Distribution": distribution,
+        "Notes": notes_table(result.method, assumptions, result.warnings),
     }
     return {name: table for name, table in tables.items() if table is not None}
 
