@@ -8,11 +8,11 @@ import pandas as pd
 from creditfolio.analysis import committee_curves as curves
 from creditfolio.analysis import stress
 from creditfolio.analysis.allocation import Allocation, allocate
-from creditfolio.analysis.committee_case import Case, average_correlation, is_flat, issuers_held
+from creditfolio.analysis.committee_case import TAIL_LEVEL, Case, average_correlation, is_flat, issuers_held
 from creditfolio.analysis.distribution import TOLERANCE
 from creditfolio.analysis.inspection import Inspection, inspect
 from creditfolio.analysis.limits import Limit
-from creditfolio.analysis.optimization import SHORTFALL_LEVEL, Optimization, optimize
+from creditfolio.analysis.optimization import Optimization, optimize
 from creditfolio.analysis.problem import Problem, earned_spreads, prepare, terms_of
 from creditfolio.analysis.result import Computed, Figures, Result
 from creditfolio.analysis.risk import Risk, risk
@@ -80,7 +80,7 @@ def examine(
             raise
         except CreditfolioError as error:
             optimization, undefined["optimization"] = None, f"the optimiser failed. {error}"
-    losses = risk(problem.portfolio, model, levels=(0.95, SHORTFALL_LEVEL))
+    losses = risk(problem.portfolio, model, levels=(0.95, TAIL_LEVEL))
     curve = curves.allocation_curve(case, decision)
     held = curve.set_index("allocation").loc[today].to_dict()
     own: dict[str, float] = {
@@ -88,7 +88,7 @@ def examine(
         "expected_loss": decision.expected_loss,
         "offered_premium": decision.premium,
         "required_premium": held["required_premium"],
-        "expected_shortfall": losses.expected_shortfall[SHORTFALL_LEVEL],
+        "expected_shortfall": losses.expected_shortfall[TAIL_LEVEL],
     }
     what_if = curves.what_if_grid(case, own | {"certainty_equivalent": decision.certainty_equivalent})
     stresses, stress_errors = stress.stress_table(case, own)

@@ -8,10 +8,17 @@ import pandas as pd
 
 from creditfolio.analysis.accuracy import standard_error
 from creditfolio.analysis.allocation import Allocation
-from creditfolio.analysis.committee_case import Case, average_correlation, flat, independent, is_flat, issuers_held
+from creditfolio.analysis.committee_case import (
+    TAIL_LEVEL,
+    Case,
+    average_correlation,
+    flat,
+    independent,
+    is_flat,
+    issuers_held,
+)
 from creditfolio.analysis.distribution import LossDistribution, distribute
 from creditfolio.analysis.fixed_weights import FixedWeights, exactly, offered_premium
-from creditfolio.analysis.optimization import SHORTFALL_LEVEL
 from creditfolio.analysis.problem import Problem
 from creditfolio.arrays import Array
 from creditfolio.engines.expansion import truncated_certainty_equivalent
@@ -128,12 +135,12 @@ def loss_bins(case: Case, law: LossDistribution) -> tuple[pd.DataFrame, dict[str
 
     A bin includes its lower end and not its upper one.
     """
-    found = distribute(independent(case.problem), case.problem.weight, [SHORTFALL_LEVEL])
+    found = distribute(independent(case.problem), case.problem.weight, [TAIL_LEVEL])
     case.errors.append(found.error)
     alone, losses = found.laws[0], law.losses
     start = min(law.var(1e-3), alone.var(1e-3))
     end = losses[-1] if law.var(0.999) == law.var(1e-3) else law.expected_shortfall(0.999)
-    span = max(end, alone.shortfall(SHORTFALL_LEVEL)) - start
+    span = max(end, alone.shortfall(TAIL_LEVEL)) - start
     width = span / _LOSS_BINS or 0.001
     steps = np.diff(losses)
     if len(steps) > 1 and np.allclose(steps, steps[0], rtol=1e-6, atol=0) and steps[0] < 5 * width:
@@ -143,4 +150,4 @@ def loss_bins(case: Case, law: LossDistribution) -> tuple[pd.DataFrame, dict[str
     for side, each in (("", law), ("uncorrelated_", alone)):
         beyond = np.asarray(each.exceedance(np.asarray(edges - 1e-10, dtype=float)))
         table[f"{side}probability"], table[f"{side}exceedance"] = beyond[:-1] - beyond[1:], beyond[1:]
-    return table, {"var": alone.var(SHORTFALL_LEVEL), "expected_shortfall": alone.shortfall(SHORTFALL_LEVEL)}
+    return table, {"var": alone.var(TAIL_LEVEL), "expected_shortfall": alone.shortfall(TAIL_LEVEL)}

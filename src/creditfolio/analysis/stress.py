@@ -3,6 +3,7 @@
 An allocation is justified while the premium offered is at least the premium that it requires. Spreads never change.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,22 +12,23 @@ import numpy as np
 import pandas as pd
 
 from creditfolio.analysis.accuracy import standard_error
-from creditfolio.analysis.committee_case import Case, average_correlation, flat, with_factors
+from creditfolio.analysis.committee_case import TAIL_LEVEL, Case, average_correlation, flat, with_factors
 from creditfolio.analysis.distribution import distribute
 from creditfolio.analysis.fixed_weights import offered_premium
 from creditfolio.analysis.market import build_outcomes
-from creditfolio.analysis.optimization import SHORTFALL_LEVEL
 from creditfolio.analysis.problem import Problem, prepare
 from creditfolio.analysis.what_if import changed
 from creditfolio.errors import InputError
 from creditfolio.investor import Investor
 from creditfolio.models.factors import Factors
+from creditfolio.models.outcomes import Outcomes
 from creditfolio.notes import Notes
 from creditfolio.portfolio import Portfolio
 from creditfolio.roots import find_roots
 from creditfolio.work import in_order
 
-MOST_PD_MULTIPLE = 1024.0
+MOST_PD_MULTIPLE = 1000
+_MULTIPLES = (2, 4, 8, 16, 32, 100, 300, MOST_PD_MULTIPLE)  # tried in turn, or their inverses
 _PRECISION = 1e-4  # of a correlation, and relative for a multiple
 
 
@@ -45,6 +47,11 @@ def _multiplied(problem: Problem, multiple: float) -> Portfolio:
     return changed(problem.portfolio, problem.model, Investor(), {"pd_multiple": multiple})[0]
 
 
+def _same_spreads(outcomes: Outcomes, problem: Problem) -> Outcomes:
+    """Keep today's spread of each grade. Derived afresh it would move, as other pds make other issuers distressed."""
+    return replace(outcomes, ratio=problem.losses.outcomes.ratio)
+
+
 def _tighter(factors: Factors, rise: float) -> Factors:
     """Hand the share `rise` of every issuer's variance to the market factor.
 
@@ -60,6 +67,7 @@ def stressed(problem: Problem, stress: Stress) -> Problem:
     outcomes, annual = build_outcomes(_multiplied(problem, stress.pd_multiple), problem.model, Notes())
     kept = 1 - stress.recovery_cut
     outcomes = replace(outcomes, lgd=1 - kept * (1 - outcomes.lgd), recovery_sd=kept * outcomes.recovery_sd)
+    outcomes = _same_spreads(outcomes, problem)
     tighter = with_factors(problem, _tighter(problem.losses.factors, stress.correlation_rise))
     return replace(tighter.with_outcomes(outcomes), annual_pd=annual)
 
@@ -78,10 +86,10 @@ def stress_table(case: Case, unstressed: dict[str, float]) -> tuple[pd.DataFrame
     def row(stress: Stress) -> tuple[dict[str, float], dict[str, float]]:
         problem = stressed(case.problem, stress)
         premium = offered_premium(problem, case.earned)
-        settled, tail = case.judge(problem, premium), distribute(problem, problem.weight, [SHORTFALL_LEVEL])
+        settled, tail = case.judge(problem, premium), distribute(problem, problem.weight, [TAIL_LEVEL])
         case.errors.append(tail.error)
         views = {name: settled.figures[name][:, 0] for name in ("required_premium", "allocation")}
-        views["expected_shortfall"] = np.array([law.shortfall(SHORTFALL_LEVEL) for law in tail.laws])
+        views["expected_shortfall"] = np.array([law.shortfall(TAIL_LEVEL) for law in tail.laws])
         figures = model_averages(problem) | {"expected_loss": problem.expected_loss, "offered_premium": premium}
         errors = {name: float(standard_error(each)) for name, each in views.items() if len(each) > 1}
         return figures | {name: float(each[0]) for name, each in views.items()}, errors
@@ -95,13 +103,10 @@ def stress_table(case: Case, unstressed: dict[str, float]) -> tuple[pd.DataFrame
     return table, pd.DataFrame(list(errors), table.index[1:]) if any(errors) else None
 
 
-def _crossing(margin: Callable[[float], float], low: float, high: float, ends: tuple[float, float]) -> float:
-    """Where `margin` falls through zero, given its values at the two ends."""
-    if ends[0] == 0:
-        return low
-    low_end, high_end, at_low, at_high = np.array([[low], [high], [-ends[0]], [-ends[1]]])
-    precision = _PRECISION * max(low, 1) / 2
-    return float(find_roots(lambda x: np.array([-margin(x[0])]), low_end, high_end, at_low, at_high, precision)[0])
+def _crossing(margin: Callable[[float], float], low: tuple[float, float], high: tuple[float, float]) -> float:
+    """Where `margin` falls through zero between two points, each given with its margin."""
+    ends = np.array([[low[0]], [high[0]], [-low[1]], [-high[1]]])
+    return float(find_roots(lambda x: np.array([-margin(x[0])]), ends[0], ends[1], ends[2], ends[3], _PRECISION / 2)[0])
 
 
 def no_break_even(outcome: str, reason: str | None = None) -> dict[str, Any]:
@@ -120,26 +125,25 @@ def pd_break_even(case: Case, margin: float) -> tuple[dict[str, Any], float | No
     """
     errors: list[float] = []
 
-    def at(multiple: float) -> float:
-        views = case.margin(prepare(_multiplied(case.problem, multiple), case.problem.model))
+    def at(log_multiple: float) -> float:
+        varied = prepare(_multiplied(case.problem, math.exp(log_multiple)), case.problem.model)
+        views = case.margin(varied.with_outcomes(_same_spreads(varied.losses.outcomes, case.problem)))
         errors.extend([float(standard_error(views))] if len(views) > 1 else [])
         return float(views[0])
 
+    near, at_near = 0.0, margin
     try:
-        if margin < 0:
-            low, high, ends = 0.0, 1.0, (at(0), margin)
-            if ends[0] <= 0:
-                return no_break_even("at_none"), None
+        for multiple in _MULTIPLES:
+            far = math.log(multiple if margin >= 0 else 1 / multiple)
+            if ((at_far := at(far)) >= 0) != (margin >= 0):
+                break
+            near, at_near = far, at_far
         else:
-            low, high, ends = 1.0, 2.0, (margin, at(2))
-            while ends[1] >= 0:
-                if high >= MOST_PD_MULTIPLE:
-                    return no_break_even("at_all"), None
-                low, high, ends = high, 2 * high, (ends[1], at(2 * high))
-        value = _crossing(at, low, high, ends)
+            return no_break_even("at_all" if margin >= 0 else "at_none"), None
+        value = math.exp(_crossing(at, *sorted([(near, at_near), (far, at_far)])))
     except InputError as error:  # default correlations may be unattainable at other pds
         return no_break_even("unknown", f"the model cannot be built at other default probabilities. {error}"), None
-    return _found(value), errors[-1] * (high - low) / (ends[0] - ends[1]) if errors else None
+    return _found(value), errors[-1] * abs(math.exp(far) - math.exp(near)) / abs(at_far - at_near) if errors else None
 
 
 def correlation_break_even(case: Case, margins: pd.Series) -> dict[str, Any]:
@@ -158,4 +162,4 @@ def correlation_break_even(case: Case, margins: pd.Series) -> dict[str, Any]:
     if len(failing) != len(margins) - failing[0]:
         return no_break_even("unknown", "a higher correlation does not always hurt in this model.")
     low, high = (float(each) for each in margins.index[failing[0] - 1 : failing[0] + 1])
-    return _found(_crossing(at, low, high, (float(margins[low]), float(margins[high]))))
+    return _found(_crossing(at, (low, float(margins[low])), (high, float(margins[high]))))

@@ -20,15 +20,13 @@ _LINE_HEIGHT = 15
 
 # The first pattern that matches the whole of a name, in snake case, gives its format.
 _FORMATS = (
-    (r"amount|face|wealth|(market|file)_value|.*_amount", "#,##0"),
-    (r"issuers|firms|bonds|seed", "#,##0"),
+    (r"amount|face|market_value|issuers|firms", "#,##0"),
     (r"numerical_error", "0.0E+00"),
-    (r".*pd_multiple|effective_issuers|skewness|duration|maturity", "#,##0.00"),
-    (r"probability|.*exceedance", "0.0000%"),
-    (r"(marginal_)?cost|standard_error|pd|loss|(expected_)?(loss|shortfall)|volatility", "0.000%"),
+    (r".*pd_multiple|effective_issuers|skewness", "#,##0.00"),
+    (r".*(probability|exceedance)", "0.0000%"),
+    (r".*(premium|spread|cost|loss|shortfall|volatility|standard_error).*|pd|var|market|fair|gap", "0.000%"),
     (
-        r".*(allocation|weight|premium|spread|correlation|recovery|share|certainty_equivalent|shortfall|volatility).*"
-        r"|.*risk_free.*|var(_.*)?|level|change|turnover|market|fair|gap|yield|exact|order_\d+",
+        r".*(allocation|weight|correlation|recovery|certainty_equivalent|risk_free).*|level|change|order_\d+",
         "0.00%",
     ),
 )

@@ -26,6 +26,8 @@ from creditfolio.units import percent
 
 _WEALTH = SHARE | {"title": "Share of wealth in the bonds"}
 _PREMIUM = POINTS | {"title": "Premium"}
+_LOG_TICKS = [digit * 10.0**power for power in range(-4, 5) for digit in (1, 3)]
+_LOG_PREMIUM = _PREMIUM | {"type": "log", "tickvals": _LOG_TICKS, "ticktext": [f"{tick:,g} bp" for tick in _LOG_TICKS]}
 _ORDERS = {2: (AGAINST, "dash"), 3: (GOOD, "dashdot"), 4: ("#8256a8", "dot"), 5: (GREY, "longdash")}
 
 
@@ -162,7 +164,7 @@ def _by_issuer_count(findings: Findings) -> dict[str, Chart]:
             paid,
             f"What today's {percent(findings.today['allocation'])} of wealth would require in those copies. Both "
             "scales are logarithmic.",
-            figure(premiums, across, _PREMIUM | {"type": "log", "nticks": 6}),
+            figure(premiums, across, _LOG_PREMIUM),
         )
         if findings.today["allocation"]
         else not_drawn(paid, NOTHING_HELD),

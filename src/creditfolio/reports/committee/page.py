@@ -14,7 +14,7 @@ from jinja2 import Environment, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from creditfolio.analysis.committee import Findings
-from creditfolio.analysis.optimization import SHORTFALL_LEVEL
+from creditfolio.analysis.committee_case import TAIL_LEVEL
 from creditfolio.reports.committee import words
 from creditfolio.reports.committee.charts import charts_of, correlation_lines
 from creditfolio.reports.committee.tables import source_of
@@ -48,7 +48,7 @@ def page_html(findings: Findings, command: str) -> str:
         holdings=words.holdings_line(findings),
         tiles=_tiles(findings),
         charts=charts,
-        decision=_for_page(allocation_document(findings.decision)),
+        decision=_decision(findings),
         risk=_for_page(risk_document(findings.risk)),
         trades=findings.optimization and _for_page(optimization_document(findings.optimization)),
         stresses=words.stress_table(findings),
@@ -66,7 +66,7 @@ def page_html(findings: Findings, command: str) -> str:
 
 def _prose(text: str) -> str:
     """Escaped HTML, with each flag kept on one line."""
-    return re.sub(r"--[a-z][a-z-]*", r'<code class="flag">\g<0></code>', escape(printable(text)))
+    return re.sub(r"--[a-z][a-z-]*", r'<span class="flag">\g<0></span>', escape(printable(text)))
 
 
 def _hashes(scripts: Iterable[str]) -> str:
@@ -82,9 +82,18 @@ def _for_page(document: Document) -> Document:
     return replace(document, tables=tables)
 
 
+def _decision(findings: Findings) -> Document:
+    """The page judges today's allocation, so the table that judges the largest one allowed has to say so."""
+    document = _for_page(allocation_document(findings.decision))
+    titles = {"Are you paid enough?": "Are you paid enough to go to your limit?"}
+    return replace(
+        document, tables=[replace(each, title=titles.get(each.title, each.title)) for each in document.tables]
+    )
+
+
 def _tiles(findings: Findings) -> list[tuple[str, str, str]]:
     today, losses, held = findings.today, findings.risk, percent(findings.today["allocation"])
-    shortfall, value = losses.expected_shortfall[SHORTFALL_LEVEL], losses.market_value
+    shortfall, value = losses.expected_shortfall[TAIL_LEVEL], losses.market_value
     in_money = f"of the portfolio: {money(shortfall * value)} {losses._currency or ''}" if value else "of the portfolio"
     return [
         ("Hold", with_error(findings, findings.allocation, percent, "allocation"), f"of wealth; {held} today"),

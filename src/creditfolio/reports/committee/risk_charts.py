@@ -6,7 +6,8 @@ import pandas as pd
 from plotly import graph_objects as go
 
 from creditfolio.analysis.committee import ALL_ALIKE, Findings
-from creditfolio.analysis.optimization import SHORTFALL_LEVEL, Optimization
+from creditfolio.analysis.committee_case import TAIL_LEVEL
+from creditfolio.analysis.optimization import Optimization
 from creditfolio.reports.committee.figures import (
     AGAINST,
     GOOD,
@@ -36,7 +37,7 @@ def loss_charts(findings: Findings) -> dict[str, Chart]:
     if bins is None or alone is None:
         reason = findings.undefined["loss_bins"]
         return {"loss_distribution": not_drawn(whole, reason), "loss_tail": not_drawn(tail, reason)}
-    across = SHARE | {"title": f"Loss {within(findings)}, as a share of the portfolio"}
+    across = SHARE | {"title": f"Portfolio loss {within(findings)}"}
     ranges = [f"{rate(low)} to {rate(high)}" for low, high in zip(bins["loss_from"], bins["loss_to"], strict=True)]
     histogram = [
         go.Bar(
@@ -63,13 +64,13 @@ def loss_charts(findings: Findings) -> dict[str, Chart]:
         )
     ]
     chances = {"title": "Chance of at least that loss", "type": "log", "range": [math.log10(_RAREST), 0.05], "dtick": 1}
-    var, shortfall = findings.risk.var[SHORTFALL_LEVEL], findings.risk.expected_shortfall[SHORTFALL_LEVEL]
+    var, shortfall = findings.risk.var[TAIL_LEVEL], findings.risk.expected_shortfall[TAIL_LEVEL]
     drawn = [
         figure(histogram, across, SHARE | {"title": "Chance"}, barmode="overlay"),
         figure(curves, across, chances | {"tickformat": ".3~%", "hoverformat": ".3%"}),
     ]
     for each in drawn:
-        for name, loss, dash, height in (("VaR", var, "dot", 1), ("Shortfall", shortfall, "dash", 0.92)):
+        for name, loss, dash, height in (("99% VaR", var, "dot", 1), ("Shortfall", shortfall, "dash", 0.92)):
             each.add_vline(loss, line={"color": INK, "dash": dash, "width": 1})
             side = "right" if loss > bins["loss_from"].quantile(0.7) else "left"
             text = {"text": f"{name} {rate(loss)}", "showarrow": False, "bgcolor": "rgba(255,255,255,0.85)"}
@@ -110,14 +111,14 @@ def _contributions(findings: Findings, noun: str, table: pd.DataFrame | None) ->
     title = f"Contributions to the shortfall by {noun}"
     if table is None:
         return not_drawn(title, f"the input gives no {noun}s.")
-    if findings.input.issuers == 1 and findings.risk.issuers != 1 and findings.optimization is None:
+    if findings.input.issuers == 1 and findings.risk.issuers != 1:
         return not_drawn(title, ALL_ALIKE)
     if len(table) == 1 or not table["expected_shortfall"].any():
         return not_drawn(title, f"there is only one {noun}." if len(table) == 1 else "nothing can be lost.")
     shown = table if noun == "rating" else table.head(_MOST_BARS)
     parts = shown["expected_shortfall"]
     texts = [f"{rate(part)}; weight {rate(weight)}" for part, weight in zip(parts, shown["weight"], strict=True)]
-    total = rate(findings.risk.expected_shortfall[SHORTFALL_LEVEL])
+    total = rate(findings.risk.expected_shortfall[TAIL_LEVEL])
     caption = f"What each {noun} loses on average in the worst 1% of cases. All of them add up to {total}."
     caption += f" The largest {len(shown)} of {len(table):,} are shown." * (len(shown) < len(table))
     return Chart(title, caption, bars(parts, texts, SHARE | {"title": "Share of the portfolio"}, (MAIN, GOOD)))

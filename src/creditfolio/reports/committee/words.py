@@ -22,7 +22,7 @@ def opening(findings: Findings) -> tuple[str, dict[str, str]]:
         "Today's holding": _today(findings),
         "Break-even": " ".join(dict.fromkeys(break_evens(findings).values())),
         "Under stress": _stressed(findings),
-        "What can be lost": risk_headline(findings.risk),
+        "What can be lost": f"{risk_headline(findings.risk)} That counts {_counted(findings)}.",
         "Choosing issuers": _trades(findings),
     }
     return allocation_headline(findings.decision), topics
@@ -60,9 +60,18 @@ def _today(findings: Findings) -> str:
     return text
 
 
+def _counted(findings: Findings) -> str:
+    further = [name.replace("_", " ") for name in findings.decision.by_risk if name != "default"]
+    return name_some(["defaults", *further]) if further else "defaults alone"
+
+
 def own_correlation(findings: Findings) -> str:
-    verb = "is" if findings._flat else "averages"
-    return f"your model's {verb} {percent(findings.average_correlation or 0)}"
+    verb = "uses" if findings._flat else "averages"
+    return f"your model {verb} {percent(findings.average_correlation or 0)}"
+
+
+def _multiple(times: float) -> str:
+    return f"{times:,.2f}" if times >= 0.1 else f"{times:.2g}"
 
 
 def break_evens(findings: Findings) -> dict[str, str]:
@@ -70,14 +79,15 @@ def break_evens(findings: Findings) -> dict[str, str]:
     if not findings.today["allocation"]:
         return dict.fromkeys(findings.break_even, "There is no break-even, since nothing is held today.")
     multiple, correlation = findings.break_even["pd_multiple"], findings.break_even["correlation"]
-    times = with_error(findings, multiple["value"] or 0, "{:,.2f}".format, "break_even", "pd_multiple")
+    times = with_error(findings, multiple["value"] or 0, _multiple, "break_even", "pd_multiple")
     reach = "stays justified until" if findings.today["justified"] else "would be justified only once"
     move = "rise" if findings.today["justified"] else "fall"
     by_pd = {
         "up_to": f"Today's allocation {reach} default probabilities {move} to {times} times those assumed.",
-        "at_all": f"Today's allocation stays justified even at {MOST_PD_MULTIPLE:,.0f} times the default "
+        "at_all": f"Today's allocation stays justified even at {MOST_PD_MULTIPLE:,} times the default "
         "probabilities assumed.",
-        "at_none": "Today's allocation would not be justified even if no issuer could default.",
+        "at_none": f"Today's allocation would not be justified even at 1/{MOST_PD_MULTIPLE:,} of the default "
+        "probabilities assumed.",
         "unknown": f"There is no break-even in default probability: {multiple['reason']}",
     }
     own = own_correlation(findings)
@@ -85,7 +95,7 @@ def break_evens(findings: Findings) -> dict[str, str]:
         "up_to": f"With one asset correlation between all issuers, it is justified up to "
         f"{percent(correlation['value'] or 0)}; {own}.",
         "at_all": "It is justified at every asset correlation from 0 to 100%.",
-        "at_none": "It is not justified at any asset correlation, even zero.",
+        "at_none": "It is not justified at any asset correlation from zero up.",
         "unknown": f"There is no break-even in correlation: {correlation['reason']}",
     }
     return {"pd_multiple": by_pd[multiple["outcome"]], "correlation": by_correlation[correlation["outcome"]]}
