@@ -1,0 +1,67 @@
+import io
+import math
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import creditfolio as cf
+from creditfolio.reports import workbook
+
+
+def read_back(table):
+    return openpyxl.load_workbook(io.BytesIO(workbook.workbook_bytes({"Table": table})))["Table"]
+
+
+def test_numbers_are_numbers_in_the_format_of_their_column():
+    columns = {"weight": [0.25], "required_premium": [0.0012], "amount": [1234567.8], "issuers": [np.int64(3)]}
+    sheet = read_back(pd.DataFrame(columns, pd.Index(["Alder"], name="issuer")))
+    assert list(sheet.values) == [("issuer", *columns), ("Alder", 0.25, 0.0012, 1234567.8, 3)]
+    assert [cell.number_format for cell in sheet[2][1:]] == ["0.00%", "0.000%", "#,##0", "#,##0"]
+    assert sheet.freeze_panes == "A2" and sheet["A1"].font.bold
+
+
+def test_a_list_of_figures_is_formatted_row_by_row():
+    sheet = read_back(pd.DataFrame({"value": [0.5, 2.5]}, pd.Index(["Allocation", "PD multiple"], name="figure")))
+    assert [sheet[place].number_format for place in ("B2", "B3")] == ["0.00%", "#,##0.00"]
+
+
+def test_what_is_not_a_finite_number_is_blank_or_text():
+    sheet = read_back(pd.DataFrame({"cost": [math.nan, None, pd.NA, math.inf, True, 1.0]}, dtype=object))
+    assert [cell.value for cell in sheet["A"][1:]] == [None, None, None, "inf", "yes", 1]
+
+
+@pytest.mark.parametrize("text", ["=1+1", "{=1+1}", "+1", "007", "https://example.com", "<r>&<b</r>"])
+def test_text_stays_text(text):
+    for cell in read_back(pd.DataFrame({text: [text]}))["A"]:
+        assert (cell.value, cell.data_type, cell.hyperlink) == (text, "s", None)
+
+
+def test_a_table_too_long_for_a_sheet_is_refused(monkeypatch):
+    monkeypatch.setattr(workbook, "MOST_ROWS", 2)
+    with pytest.raises(cf.InputError, match="Write a .csv file"):
+        workbook.workbook_bytes({"Sweep": pd.DataFrame({"allocation": [0.1, 0.2, 0.3]})})
+
+
+def test_the_report_holds_every_table_cell_for_cell(report, tmp_path):
+    report.save(tmp_path / "report.xlsx")
+    book, tables = openpyxl.load_workbook(tmp_path / "report.xlsx"), report.tables
+    assert [name for name in book.sheetnames if name != "Guide"] == list(tables)
+    assert [row[0] for row in book["Guide"].values][1:] == book.sheetnames[2:]
+    assert book["Decision"]["B2"].value.startswith(f"Hold {report.allocation:.1%}")
+    for name, table in tables.items():
+        table = table.reset_index(drop=table.index.name is None)
+        for cells, (_, column) in zip(book[name].iter_cols(), table.items(), strict=True):
+            assert len(cells) == len(column) + 1
+            if column.dtype.kind in "fi":
+                assert [math.nan if cell.value is None else cell.value for cell in cells[1:]] == pytest.approx(
+                    column.tolist(), nan_ok=True
+                )
+
+
+def test_issuer_names_stay_text_in_the_report(hostile_report, hostile_names, tmp_path):
+    hostile_report.save(tmp_path / "report.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "report.xlsx")
+    assert {cell.value for cell in book["Issuers"]["A"][1:]} == set(hostile_names)
+    assert {cell.data_type for sheet in book for row in sheet.iter_rows() for cell in row} == {"s", "n"}
