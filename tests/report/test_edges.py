@@ -11,9 +11,7 @@ import creditfolio as cf
 uniform = cf.Portfolio.uniform
 NAMES = ["Alder", "Birch", "Cedar"]
 MATRIX = pd.DataFrame([[1, 0.3, -0.1], [0.3, 1, 0.2], [-0.1, 0.2, 1]], NAMES, NAMES)
-MANY = cf.Portfolio.from_frame(
-    pd.DataFrame({"issuer": list("ABCDEFGHIJKLMNOPQRST"), "weight": 0.05, "pd": 0.03, "spread": 0.03, "duration": 4})
-)
+ONE_BOND = pd.DataFrame({"issuer": ["Alder"], "weight": 1.0, "pd": 0.06, "spread": 0.05, "duration": 4})
 
 
 def three(**columns):
@@ -34,7 +32,7 @@ CASES = {
     "leverage": (three(), {}, {"risk_aversion": 0.5, "max_allocation": 5}, "sectors", "borrowing"),
     "no room": (three(), {}, {"max_allocation": 0}, "sectors", "above your limit of 0.0%"),
     "spread moves": (
-        MANY,
+        cf.Portfolio.from_frame(ONE_BOND),
         {"spread_volatility": 0.35, "spread_correlation": 1},
         {},
         "sectors",
