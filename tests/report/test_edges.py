@@ -51,6 +51,7 @@ def test_an_unusual_input_gives_both_reports(portfolio, model, investor, absent,
     page = (tmp_path / "report.html").read_text(encoding="utf-8").partition("</main>")[0]
     assert words in page and "Not drawn" in page
     assert f'id="{absent}"' not in page and 'id="certainty_equivalent"' in page
+    assert ('for="correlation" hidden' in page) == (found.risk.issuers == 1)
     assert "nan%" not in page and "nan bp" not in page
 
 

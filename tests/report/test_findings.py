@@ -85,11 +85,11 @@ def test_a_stress_leaves_the_spread_of_each_grade(frame):
     rows = frame.drop(columns="pd").assign(rating=["BB", "B+", "BB-", "B", "B", "CCC"])
     portfolio = cf.Portfolio.from_frame(rows.assign(spread=[0.02, 0.03, 0.025, 0.045, 0.04, 0.45]))
     grades = {"BB": 0.02, "BB-": 0.025, "B+": 0.03, "B": 0.0425}
-    derived, given = (
-        cf.report(portfolio, cf.DefaultModel(migration="sp", rating_spreads=each)) for each in (None, grades)
-    )
-    assert derived.optimization.distressed == ("Fir",)
-    assert derived.stresses["expected_loss"].tolist() == approx(given.stresses["expected_loss"].tolist(), rel=1e-3)
+    found = cf.report(portfolio, cf.DefaultModel(migration="sp"))
+    assert found.optimization.distressed == ("Fir",)
+    slowdown = portfolio.issuers.reset_index().drop(columns="weight").eval("pd = 1.5 * pd\nrecovery = 0.9 * recovery")
+    exact = cf.allocate(cf.Portfolio.from_frame(slowdown), cf.DefaultModel(migration="sp", rating_spreads=grades))
+    assert found.stresses.loc["Slowdown", "expected_loss"] == approx(exact.expected_loss, rel=1e-3)
 
 
 def test_the_average_correlation_weighs_each_pair(portfolio):

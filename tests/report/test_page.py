@@ -51,8 +51,8 @@ def widths(page):
     return page.eval_on_selector_all(".chart", "all => all.map(each => each.querySelector('svg').width.baseVal.value)")
 
 
-def test_every_chart_is_drawn_and_the_page_owns_up(opened, report):
-    page = opened(report)
+def test_the_whole_page_is_drawn_on_a_phone_and_prints_at_full_width(opened, report):
+    page = opened(report, width=375)
     assert page.eval_on_selector_all(".chart", "all => all.map(each => each.id)") == CHARTS
     for name in CHARTS:
         marks = f"#{name} .trace .js-line, #{name} .trace .point path"
@@ -62,6 +62,14 @@ def test_every_chart_is_drawn_and_the_page_owns_up(opened, report):
     basis = page.inner_text("#basis")
     assert all(line in basis for line in (*report.assumptions, *report.warnings))
     assert "default-src 'none'" in page.get_attribute("meta[http-equiv]", "content")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    on_screen = widths(page)
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert max(on_screen) < 375
+    assert widths(page) == pytest.approx(
+        page.eval_on_selector_all(".chart", "all => all.map(c => c.clientWidth)"), abs=1
+    )
 
 
 def test_the_sliders_show_what_allocate_gives(opened, portfolio, report):
@@ -86,18 +94,6 @@ def test_the_sliders_show_what_allocate_gives(opened, portfolio, report):
     assert shown() == exact(None, 5)
 
 
-def test_the_page_fits_a_phone_and_prints_at_full_width(opened, report):
-    page = opened(report, width=375)
-    assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    on_screen = widths(page)
-    page.emulate_media(media="print")
-    page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    assert max(on_screen) < 375
-    assert widths(page) == pytest.approx(
-        page.eval_on_selector_all(".chart", "all => all.map(c => c.clientWidth)"), abs=1
-    )
-
-
 def test_issuer_names_stay_text(opened, hostile_report, hostile_names):
     page = opened(hostile_report)
     assert set(hostile_names) <= set(page.locator("td").all_text_contents())
@@ -110,12 +106,6 @@ def test_issuer_names_stay_text(opened, hostile_report, hostile_names):
     assert "<i>Oil</i>" in page.locator("#sectors .ytick text").all_text_contents()
     assert "<i>US Dollar</i>" in page.inner_text("#basis")
     assert page.evaluate("window.hit") is None and page.locator("main img, main b, main i").count() == 0
-
-
-def test_a_single_issuer_has_no_correlation_slider(opened):
-    page = opened(found := cf.report(cf.Portfolio.uniform(1, 0.02, premium=0.01)))
-    assert page.is_hidden("#correlation") and page.is_visible("#aversion")
-    assert page.inner_text("[data-answer=allocation]") == f"{found.allocation:.1%}"
 
 
 def test_the_charts_are_titled_figures_for_notebooks(report):
