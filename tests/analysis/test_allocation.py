@@ -139,7 +139,14 @@ def test_no_premium_means_no_bonds(premium):
 
 
 @pytest.mark.parametrize(
-    "case", [{"pd_": 0}, {"pd_": 1, "recovery": 0.4}, {"recovery": 1}, {"firms": math.inf, "correlation": 0}]
+    "case",
+    [
+        {"pd_": 0},
+        {"pd_": 0, "correlation": 1},
+        {"pd_": 1, "recovery": 0.4},
+        {"recovery": 1},
+        {"firms": math.inf, "correlation": 0},
+    ],
 )
 def test_a_sure_premium_is_held_to_the_limit(case):
     result = uniform(**{"firms": 5} | case)

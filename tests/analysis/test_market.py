@@ -104,3 +104,11 @@ def test_what_marking_to_market_lacks_is_named():
         cf.risk(portfolio_of(FRAME.drop(columns="duration")), cf.DefaultModel(migration="sp"))
     with pytest.raises(cf.InputError, match="no row for B, the rating of Issuer"):
         cf.risk(portfolio(), cf.DefaultModel(migration=MATRIX))
+
+
+def test_a_stress_of_pd_leaves_the_grades_spreads_alone():
+    more = FRAME.iloc[[2]].assign(issuer="Failing", spread=0.2)
+    bonds, vary = portfolio_of(pd.concat([FRAME, more])), {"pd_multiple": [1, 3]}
+    own = cf.sweep(bonds, cf.DefaultModel(migration=MATRIX), vary=vary)
+    fixed = cf.DefaultModel(migration=MATRIX, rating_spreads=dict(zip(GRADES, FRAME["spread"], strict=True)))
+    assert own["expected_loss"].tolist() == approx(cf.sweep(bonds, fixed, vary=vary)["expected_loss"].tolist())

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from creditfolio.analysis.accuracy import settle, standard_error, standard_errors
-from creditfolio.analysis.distribution import distribute
+from creditfolio.analysis.distribution import TAIL_LEVEL, distribute
 from creditfolio.analysis.fixed_weights import FixedWeights, shape
 from creditfolio.analysis.optimizer import Optimizer
 from creditfolio.analysis.problem import Problem, Terms
@@ -23,7 +23,6 @@ from creditfolio.models.conditional import Conditional
 from creditfolio.models.nodes import Demand
 from creditfolio.portfolio import Portfolio
 
-SHORTFALL_LEVEL = 0.99
 _LEAST_TRADE = 1e-7
 _SAMPLES = 2**12  # these figures only accompany the weights
 
@@ -58,9 +57,9 @@ class Appraisal:
         }
         risks, error = [(0.0, 0.0)], 0.0
         if weights.any():
-            found = distribute(self.problem, weights, [SHORTFALL_LEVEL], brisk=True, samples=_SAMPLES)
+            found = distribute(self.problem, weights, [TAIL_LEVEL], brisk=True, samples=_SAMPLES)
             volatility = shape(loss_moments(losses, weights, samples=_SAMPLES).figures["moments"])["volatility"]
-            shortfalls = (law.shortfall(SHORTFALL_LEVEL) for law in found.laws)
+            shortfalls = (law.shortfall(TAIL_LEVEL) for law in found.laws)
             risks, error = list(zip(volatility.tolist(), shortfalls, strict=True)), found.error
         return [
             figures | {"volatility": one, "expected_shortfall": two, "numerical_error": error} for one, two in risks

@@ -8,8 +8,8 @@ import pandas as pd
 from creditfolio.analysis import committee_curves as curves
 from creditfolio.analysis import stress
 from creditfolio.analysis.allocation import Allocation, allocate
-from creditfolio.analysis.committee_case import TAIL_LEVEL, Case, average_correlation, is_flat, issuers_held
-from creditfolio.analysis.distribution import TOLERANCE
+from creditfolio.analysis.committee_case import Case, average_correlation, is_flat, issuers_held
+from creditfolio.analysis.distribution import TAIL_LEVEL, TOLERANCE
 from creditfolio.analysis.inspection import Inspection, inspect
 from creditfolio.analysis.limits import Limit
 from creditfolio.analysis.optimization import Optimization, optimize

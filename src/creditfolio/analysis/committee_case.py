@@ -13,8 +13,6 @@ from creditfolio.arrays import Array
 from creditfolio.engines.utility import EDGE
 from creditfolio.models.factors import Factors, one_factor
 
-TAIL_LEVEL = 0.99  # of every VaR and shortfall that the report singles out
-
 _Compute = Callable[[FixedWeights], Mapping[str, Array]]
 
 
@@ -69,8 +67,7 @@ def with_factors(problem: Problem, factors: Factors) -> Problem:
 
 def flat(problem: Problem, correlation: float) -> Problem:
     """One asset correlation for every pair of issuers in place of the model's own. The copula stays."""
-    in_doubt = np.isfinite(problem.losses.levels).any()  # sure outcomes have no correlation
-    factors = one_factor(np.full(len(problem.weight), correlation if in_doubt else 0.0))
+    factors = one_factor(np.full(len(problem.weight), correlation))
     return with_factors(problem, replace(factors, dof=problem.losses.factors.dof))
 
 

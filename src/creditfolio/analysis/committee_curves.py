@@ -9,7 +9,6 @@ import pandas as pd
 from creditfolio.analysis.accuracy import standard_error
 from creditfolio.analysis.allocation import Allocation
 from creditfolio.analysis.committee_case import (
-    TAIL_LEVEL,
     Case,
     average_correlation,
     flat,
@@ -17,7 +16,7 @@ from creditfolio.analysis.committee_case import (
     is_flat,
     issuers_held,
 )
-from creditfolio.analysis.distribution import LossDistribution, distribute
+from creditfolio.analysis.distribution import TAIL_LEVEL, LossDistribution, distribute
 from creditfolio.analysis.fixed_weights import FixedWeights, exactly, offered_premium
 from creditfolio.analysis.problem import Problem
 from creditfolio.arrays import Array

@@ -9,7 +9,7 @@ from creditfolio.portfolio import Portfolio
 DISTRESSED_SPREAD = 0.10
 
 
-def distressed(portfolio: Portfolio, pd_: Array, lgd: Array) -> Mask:
+def distressed(portfolio: Portfolio, expected_loss: Array) -> Mask:
     """Issuers that the market has left behind their rating, judged on annual figures.
 
     That is a spread of 1,000 bp or more that is over twice the expected loss (five times, where the pd is the user's
@@ -19,7 +19,7 @@ def distressed(portfolio: Portfolio, pd_: Array, lgd: Array) -> Mask:
     if spread.max() <= 0.03:
         return np.zeros(len(spread), dtype=bool)
     from_rating = np.isin(portfolio._labels("pd_source"), ["sp", "table"])
-    found = (spread >= DISTRESSED_SPREAD) & (spread > np.where(from_rating, 2, 5) * pd_ * lgd)
+    found = (spread >= DISTRESSED_SPREAD) & (spread > np.where(from_rating, 2, 5) * expected_loss)
     if from_rating.any():
         peers = pd.Series(spread).groupby(portfolio._labels("rating"))
         median, count = peers.transform("median").to_numpy(float), peers.transform("size").to_numpy(float)

@@ -22,6 +22,7 @@ from creditfolio.portfolio import Portfolio
 from creditfolio.units import Rate, bounded_rate, parse_rate
 
 LEVELS = (0.95, 0.99, 0.999)
+TAIL_LEVEL = 0.99  # wherever one VaR or shortfall is singled out
 TOLERANCE = 1e-3  # of VaR and shortfall; ten times this for exceedance probabilities
 _AIM = 1e-6  # pursued while that is cheap
 _CDF_AIM = 2e-6

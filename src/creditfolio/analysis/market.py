@@ -14,7 +14,7 @@ from creditfolio.holdings.side_tables import read_rating_spreads, read_transitio
 from creditfolio.models import migration
 from creditfolio.models.outcomes import Outcomes
 from creditfolio.notes import Notes
-from creditfolio.portfolio import Portfolio
+from creditfolio.portfolio import DEFAULT_RECOVERY, Portfolio
 from creditfolio.ratings import NOTCH, SP_SOURCE, SP_TRANSITIONS, grade_in
 from creditfolio.units import basis_points, counted, percent
 
@@ -155,13 +155,13 @@ def _with_migration(
     if model.horizon != 1:
         notes.assume(f"Default and migration over {model.horizon:g} years come from that matrix, applied year by year.")
     rows = migration.transition_rows(matrix, grade, annual, model.horizon)
-    spreads = _grade_spreads(portfolio, model, grades, grade, annual, notes)
+    spreads = _grade_spreads(portfolio, model, grades, grade, matrix[grade, -1], notes)
     outcomes = Outcomes.default_only(rows[:, -1], 1 - portfolio._numbers["recovery"])
     return replace(outcomes, probability=rows[:, ::-1].copy(), ratio=spreads[::-1] / spreads[grade, None]), annual
 
 
 def _grade_spreads(
-    portfolio: Portfolio, model: DefaultModel, grades: list[str], grade: Index, annual: Array, notes: Notes
+    portfolio: Portfolio, model: DefaultModel, grades: list[str], grade: Index, grade_pd: Array, notes: Notes
 ) -> Array:
     notches = np.array([NOTCH[each] for each in grades], dtype=float)
     if model.rating_spreads is not None:
@@ -178,7 +178,8 @@ def _grade_spreads(
         if not (typical := spread > 0).any():
             raise InputError("No spread is above zero, so the grades' spreads do not follow. Pass --rating-spreads.")
         origin = "the portfolio's own medians"
-        sound = typical & ~distressed(portfolio, annual, 1 - portfolio._numbers["recovery"])
+        # Judged by the grade's loss, not the issuer's, so that a stress of pd or recovery leaves these spreads alone.
+        sound = typical & ~distressed(portfolio, grade_pd * (1 - DEFAULT_RECOVERY))
         if sound.any() and (sound != typical).any():
             typical, origin = sound, f"{origin} without the distressed issuers"
         known, spreads = migration.monotone_spreads(notches[grade[typical]], spread[typical])

@@ -8,7 +8,6 @@ import pandas as pd
 
 from creditfolio.analysis.accuracy import provenance
 from creditfolio.analysis.allocation import MARKET_RISK_LEFT_OUT
-from creditfolio.analysis.appraisal import SHORTFALL_LEVEL as SHORTFALL_LEVEL
 from creditfolio.analysis.appraisal import Appraisal, trade_list
 from creditfolio.analysis.limits import Limit
 from creditfolio.analysis.mandate import Mandate

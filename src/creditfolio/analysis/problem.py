@@ -148,7 +148,7 @@ def suspects(problem: Problem, earned: Array) -> tuple[Mask, Mask]:
     """The issuers that gain even by defaulting, and the other distressed ones."""
     outcomes = problem.losses.outcomes
     cannot_lose = (earned >= outcomes.lgd) & (outcomes.pd > 0) & (earned > 0)
-    return cannot_lose, distressed(problem.portfolio, problem.annual_pd, outcomes.lgd) & ~cannot_lose
+    return cannot_lose, distressed(problem.portfolio, problem.annual_pd * outcomes.lgd) & ~cannot_lose
 
 
 def name_suspects(problem: Problem, earned: Array) -> None:

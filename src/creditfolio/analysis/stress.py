@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from creditfolio.analysis.accuracy import standard_error
-from creditfolio.analysis.committee_case import TAIL_LEVEL, Case, average_correlation, flat, with_factors
-from creditfolio.analysis.distribution import distribute
+from creditfolio.analysis.committee_case import Case, average_correlation, flat, with_factors
+from creditfolio.analysis.distribution import TAIL_LEVEL, distribute
 from creditfolio.analysis.fixed_weights import offered_premium
 from creditfolio.analysis.market import build_outcomes
 from creditfolio.analysis.problem import Problem, prepare
@@ -21,7 +21,6 @@ from creditfolio.analysis.what_if import changed
 from creditfolio.errors import InputError
 from creditfolio.investor import Investor
 from creditfolio.models.factors import Factors
-from creditfolio.models.outcomes import Outcomes
 from creditfolio.notes import Notes
 from creditfolio.portfolio import Portfolio
 from creditfolio.roots import find_roots
@@ -47,11 +46,6 @@ def _multiplied(problem: Problem, multiple: float) -> Portfolio:
     return changed(problem.portfolio, problem.model, Investor(), {"pd_multiple": multiple})[0]
 
 
-def _same_spreads(outcomes: Outcomes, problem: Problem) -> Outcomes:
-    """Keep today's spread of each grade. Derived afresh it would move, as other pds make other issuers distressed."""
-    return replace(outcomes, ratio=problem.losses.outcomes.ratio)
-
-
 def _tighter(factors: Factors, rise: float) -> Factors:
     """Hand the share `rise` of every issuer's variance to the market factor.
 
@@ -67,7 +61,6 @@ def stressed(problem: Problem, stress: Stress) -> Problem:
     outcomes, annual = build_outcomes(_multiplied(problem, stress.pd_multiple), problem.model, Notes())
     kept = 1 - stress.recovery_cut
     outcomes = replace(outcomes, lgd=1 - kept * (1 - outcomes.lgd), recovery_sd=kept * outcomes.recovery_sd)
-    outcomes = _same_spreads(outcomes, problem)
     tighter = with_factors(problem, _tighter(problem.losses.factors, stress.correlation_rise))
     return replace(tighter.with_outcomes(outcomes), annual_pd=annual)
 
@@ -126,8 +119,7 @@ def pd_break_even(case: Case, margin: float) -> tuple[dict[str, Any], float | No
     errors: list[float] = []
 
     def at(log_multiple: float) -> float:
-        varied = prepare(_multiplied(case.problem, math.exp(log_multiple)), case.problem.model)
-        views = case.margin(varied.with_outcomes(_same_spreads(varied.losses.outcomes, case.problem)))
+        views = case.margin(prepare(_multiplied(case.problem, math.exp(log_multiple)), case.problem.model))
         errors.extend([float(standard_error(views))] if len(views) > 1 else [])
         return float(views[0])
 

@@ -11,7 +11,7 @@ import typer
 
 def _option(panel: str) -> Callable[..., Any]:
     def declare(metavar: str | None, text: str, *names: str) -> Any:
-        return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+        return typer.Option(*names, metavar=metavar or " ", help=text, rich_help_panel=panel, show_default=False)
 
     return declare
 

@@ -72,10 +72,10 @@ class _Axis:
         self._stretched = (
             step.min(initial=widest) < min(smooth / 2, 0.25) and loading.min() >= 0 and levels.max() < -0.5
         )
-        step = np.minimum(step, widest) / demand.resolution
+        finite = np.isfinite(levels)  # an issuer whose outcome is sure asks for nothing
+        step = np.where(finite.any(1), np.minimum(step, widest), widest) / demand.resolution
         near, far = math.sqrt(2 * demand.depth), math.sqrt(2 * (demand.depth + tilt))
         self.low, self.high = -far, far if (loading < 0).any() else near
-        finite = np.isfinite(levels)
         self.sharp = np.argwhere((width < _SHARP)[:, None] & finite)  # (issuer, boundary)
         self.step = float(step.min(initial=widest))
         if not len(self.sharp):

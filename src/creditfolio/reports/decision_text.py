@@ -56,7 +56,7 @@ def allocation_document(result: Allocation) -> Document:
     skew = "" if result.skewness is None else f" and a skewness of {result.skewness:.1f}"
     tables = [
         Table(f"What the spread pays for, {over}", (), [(name, basis_points(value)) for name, value in split]),
-        Table("Are you paid enough?", (), [(name, basis_points(value)) for name, value in paid]),
+        Table("Are you paid enough to go to your limit?", (), [(name, basis_points(value)) for name, value in paid]),
         *_stages(result),
         Table(
             "What simpler rules would say, before your limit",

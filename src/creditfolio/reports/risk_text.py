@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from creditfolio.analysis.defaults import JointDefault
-from creditfolio.analysis.distribution import LEVELS, LossDistribution
+from creditfolio.analysis.distribution import LEVELS, TAIL_LEVEL, LossDistribution
 from creditfolio.analysis.risk import Risk
 from creditfolio.errors import name_some
 from creditfolio.reports.document import Document, Table
@@ -24,7 +24,7 @@ def _chance(probability: float) -> str:
 
 
 def risk_headline(result: Risk) -> str:
-    level = 0.99 if 0.99 in result.var else max(result.var)
+    level = TAIL_LEVEL if TAIL_LEVEL in result.var else max(result.var)
     return (
         f"Expect to lose {_share(result.expected_loss)} of the portfolio {within(result)}; in the worst "
         f"{_level(round(1 - level, 12))} of cases you lose {_share(result.expected_shortfall[level])} on average."
@@ -86,7 +86,7 @@ def risk_document(result: Risk) -> Document:
 
 
 def _contributions(result: Risk, title: str, table: pd.DataFrame) -> Table:
-    shown = table if title == "ratings" else table.head(SHOWN)
+    shown = table if title == "ratings" or len(table) <= SHOWN + 1 else table.head(SHOWN)
     rows = [(str(name), *map(_share, row)) for name, row in zip(shown.index, shown.to_numpy(), strict=True)]
     if len(table) > len(shown):
         rows.append((f"{len(table) - len(shown):,} others", *map(_share, table.iloc[len(shown) :].sum())))

@@ -58,7 +58,12 @@ def inspection_document(result: "Inspection") -> Document:
     largest = result.holdings.nlargest(SHOWN, "weight")
     shown: dict[str, Callable[..., str]] = {"rating": str, "weight": share, "pd": share, "spread": basis_points}
     shown = {name: form for name, form in shown.items() if name in largest}
-    merged, near, skipped = list(result.merged.items()), result.near_duplicates, result.skipped
+    merged = [
+        (issuer, others)
+        for issuer, names in result.merged.items()
+        if (others := "; ".join(name for name in names if name.casefold() != issuer.casefold()))
+    ]
+    near, skipped = result.near_duplicates, result.skipped
     tables = [
         Table("Columns", ("Read as", "Header"), list(result.columns.items()), text_columns=2),
         Table("Rows", ("", "Rows", "Value"), totals),
@@ -75,7 +80,7 @@ def inspection_document(result: "Inspection") -> Document:
         Table(
             "Names merged into one issuer",
             (),
-            [(issuer, "; ".join(name for name in names if name != issuer)) for issuer, names in merged[:_MOST_MERGES]],
+            merged[:_MOST_MERGES],
             more(len(merged), _MOST_MERGES, "--json"),
             2,
         ),

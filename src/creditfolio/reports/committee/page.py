@@ -14,7 +14,7 @@ from jinja2 import Environment, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from creditfolio.analysis.committee import Findings
-from creditfolio.analysis.committee_case import TAIL_LEVEL
+from creditfolio.analysis.distribution import TAIL_LEVEL
 from creditfolio.reports.committee import words
 from creditfolio.reports.committee.charts import charts_of, correlation_lines
 from creditfolio.reports.committee.tables import source_of
@@ -48,7 +48,7 @@ def page_html(findings: Findings, command: str) -> str:
         holdings=words.holdings_line(findings),
         tiles=_tiles(findings),
         charts=charts,
-        decision=_decision(findings),
+        decision=_for_page(allocation_document(findings.decision)),
         risk=_for_page(risk_document(findings.risk)),
         trades=findings.optimization and _for_page(optimization_document(findings.optimization)),
         stresses=words.stress_table(findings),
@@ -80,15 +80,6 @@ def _for_page(document: Document) -> Document:
     note = "The workbook (--output report.xlsx) lists all."
     tables = [replace(table, note=note) if "--json" in table.note else table for table in document.tables if table.rows]
     return replace(document, tables=tables)
-
-
-def _decision(findings: Findings) -> Document:
-    """The page judges today's allocation, so the table that judges the largest one allowed has to say so."""
-    document = _for_page(allocation_document(findings.decision))
-    titles = {"Are you paid enough?": "Are you paid enough to go to your limit?"}
-    return replace(
-        document, tables=[replace(each, title=titles.get(each.title, each.title)) for each in document.tables]
-    )
 
 
 def _tiles(findings: Findings) -> list[tuple[str, str, str]]:

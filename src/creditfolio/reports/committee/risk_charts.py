@@ -6,7 +6,7 @@ import pandas as pd
 from plotly import graph_objects as go
 
 from creditfolio.analysis.committee import ALL_ALIKE, Findings
-from creditfolio.analysis.committee_case import TAIL_LEVEL
+from creditfolio.analysis.distribution import TAIL_LEVEL
 from creditfolio.analysis.optimization import Optimization
 from creditfolio.reports.committee.figures import (
     AGAINST,
