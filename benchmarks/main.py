@@ -162,17 +162,22 @@ def first_run(folder: Path) -> None:
 
 def exactness(folder: Path) -> None:
     rows = []
-    for count, cap in ((10, 0.3), (50, 0.1), (1000, CAP)):
-        frame = portfolios.distinct(count)
-        frame = frame.assign(spread=frame["spread"] + 0.004 * (count < 1000))
+    cases = {
+        "1,000 issuers": (portfolios.distinct(1000), CAP),
+        "50 issuers": (portfolios.distinct(50), 1),
+        "50 issuers, severe": (portfolios.severe(50), 1),
+        "10 issuers": (portfolios.distinct(10), 1),
+        "10 issuers, severe": (portfolios.severe(10), 1),
+    }
+    for name, (frame, cap) in cases.items():
         best = peers.true_certainty_equivalent(frame, ours.weights(frame, cap)())
         others = [peers.mean_variance_weights(frame, cap)]
         others += [peers.cvxpy_weights(frame, scenarios, cap)() for scenarios in (5_000, 50_000)]
         lost = [f"{(best - peers.true_certainty_equivalent(frame, each)) * 1e4:.2f} bp" for each in others]
-        rows.append((f"{count:,}, at most {cap:.0%} each", f"{(best - portfolios.RISK_FREE) * 1e4:.1f} bp", *lost))
+        rows.append((name, f"{(best - portfolios.RISK_FREE) * 1e4:.1f} bp", *lost))
     header = (
-        "issuers",
-        "the optimum's gain over cash",
+        "portfolio",
+        "gain over cash",
         "mean-variance gives up",
         "5,000 scenarios",
         "50,000 scenarios",

@@ -25,6 +25,12 @@ def distinct(count: int, sectors: int = 20) -> pd.DataFrame:
     )
 
 
+def severe(count: int) -> pd.DataFrame:
+    """Nearer to the paper's examples: a correlation of 50%, a recovery of 20% and a premium of 100 bp."""
+    frame = distinct(count)
+    return frame.assign(correlation=0.5, recovery=0.2, spread=0.8 * frame["pd"] + 0.01)
+
+
 def whole_units(count: int) -> pd.DataFrame:
     """Each issuer loses 1 to 10 units."""
     units = np.random.default_rng(1).integers(1, 11, count)

@@ -58,7 +58,8 @@ class Objective:
         scramble: int | None = None,
     ) -> None:
         self._given, self._growth, self._aversion = given, growth, aversion
-        runs = given.node_slices(min(max(map(len, given.blocks)), 2048), _RUN_SIZE)
+        widest = max(map(len, given.blocks))
+        runs = given.node_slices(max(min(widest, 2048), widest // 16), _RUN_SIZE)
         self._runs = [nodes for nodes in runs if scramble in (None, given.scramble_of(nodes))]
         self._first = self._runs[0].start
         self._log_weight = given.log_weight[self._first : self._runs[-1].stop]
@@ -124,22 +125,26 @@ class Objective:
         worth = math.exp(min(marginal + aversion * math.log(certain), 700))
         return Point(weights, least, certain - 1, worth, t, np.exp(logs - marginal))
 
-    def _tilted(self, point: Point, block: int, nodes: slice) -> tuple[Array, Array, Array]:
-        """A block's tilted means of L - earned and of its square [issuer, t, node, inner], and the inner posterior."""
+    def _tilted(self, point: Point, block: int, nodes: slice, stiff: Array) -> tuple[Array, Array, Array]:
+        """A block's tilted means of L - earned [issuer, t, node, inner], its curvatures, and the inner posterior."""
         count, logs = len(point.t), self._given.inner_log_weight(block, nodes)[None]
-        shape = (len(self._given.blocks[block]), count, nodes.stop - nodes.start, logs.shape[2])
-        first, second, row = np.empty(shape), np.empty(shape), 0
+        size, alone = len(self._given.blocks[block]), logs.shape[2] == 1
+        first, row = np.empty((size, *stiff.shape, logs.shape[2])), 0
+        # With no inner nodes the weights are known beforehand, so the squares need not be kept.
+        second = np.empty((size, 1 if alone else first[0].size))
         for issuers in self._tiles[block]:
             probability, loss = self._outcomes(block, issuers, nodes)
             apart = (loss - self._earned[issuers, None, None])[:, None]
             factors = exponentials(point.t, self._below_worst(point.weights, issuers, loss))
             sums = tilt(probability, np.concatenate([factors, factors := factors * apart, factors * apart], axis=1))
             total, rows = sums[:, :count], slice(row, row := row + len(issuers))
-            if shape[3] > 1:
+            if not alone:
                 logs = logs + sum(np.log(total[some].prod(0) + 1e-300) for some in slices(len(total), 16))
             np.divide(sums[:, count : 2 * count], total, out=first[rows])
-            np.divide(sums[:, 2 * count :], total, out=second[rows])
-        return first, second, np.exp(logs - log_sum_exp(logs)[..., None])
+            squares = (sums[:, 2 * count :] / total).reshape(len(issuers), -1)
+            second[rows] = squares @ stiff.reshape(-1, 1) if alone else squares
+        inner = np.exp(logs - log_sum_exp(logs)[..., None])
+        return first, second[:, 0] if alone else second @ (stiff[..., None] * inner).ravel(), inner
 
     def slopes(self, point: Point, directions: tuple[Array, ...] = ()) -> Slopes:
         """The Hessian's low-rank part is sketched from random probes, and is exact along `directions`."""
@@ -150,27 +155,23 @@ class Objective:
 
         def part(nodes: slice) -> Array:
             """[issuer, (gradient, curvature, the common sketch, the block's own sketch)]."""
-            posterior, found = (
-                point.posterior[:, self._own(nodes)],
-                np.zeros((count, 2 + probes.shape[1] + _BLOCK_RANK)),
-            )
+            posterior = point.posterior[:, self._own(nodes)]
+            found = np.zeros((count, 2 + probes.shape[1] + _BLOCK_RANK))
             if posterior.sum() < 1e-18:
                 return found
-            stiff, means = point.t[:, None] * posterior, np.empty((count, posterior.size))
+            stiff, means = point.t[:, None] * posterior, []
             for block, members in enumerate(given.blocks):
-                first, second, inner = self._tilted(point, block, nodes)
-                weight = (stiff[..., None] * inner).ravel()
-                found[members, 1] = second.reshape(len(members), -1) @ weight
+                first, found[members, 1], inner = self._tilted(point, block, nodes, stiff)
                 mean = np.einsum("itoj,toj->ito", first, inner) if inner.shape[2] > 1 else first
-                means[members] = mean.reshape(len(members), -1)
+                means.append((members, mean.reshape(len(members), -1)))
                 if inner.shape[2] > 1:
                     first -= mean[..., None]
                     apart, own = first.reshape(len(members), -1), probes[members, :_BLOCK_RANK]
-                    found[members, 2 + probes.shape[1] : 2 + probes.shape[1] + own.shape[1]] = (
-                        apart @ (weight * (own.T @ apart)).T
-                    )
-            found[:, 0] = -means @ posterior.ravel()
-            found[:, 2:-_BLOCK_RANK] = means @ (stiff.ravel() * (probes.T @ means)).T
+                    sketch = apart @ ((stiff[..., None] * inner).ravel() * (own.T @ apart)).T
+                    found[members, -_BLOCK_RANK : found.shape[1] - _BLOCK_RANK + own.shape[1]] = sketch
+            probed = stiff.ravel() * sum(probes[members].T @ mean for members, mean in means)
+            for members, mean in means:
+                found[members, 0], found[members, 2:-_BLOCK_RANK] = -(mean @ posterior.ravel()), mean @ probed.T
             return found
 
         found = sum(in_order(part, self._runs, "Marginal utility"), np.zeros(1))
