@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from creditfolio.analysis.accuracy import settle, standard_error, standard_errors
-from creditfolio.analysis.distribution import TAIL_LEVEL, distribute
+from creditfolio.analysis.distribution import TAIL_LEVEL
 from creditfolio.analysis.fixed_weights import FixedWeights, shape
 from creditfolio.analysis.optimizer import Optimizer
 from creditfolio.analysis.problem import Problem, Terms
+from creditfolio.analysis.refinement import distribute
 from creditfolio.analysis.risk import loss_moments
 from creditfolio.arrays import Array, Mask
 from creditfolio.engines.newton import LEAST_WEALTH

@@ -9,11 +9,12 @@ from creditfolio.analysis import committee_curves as curves
 from creditfolio.analysis import stress
 from creditfolio.analysis.allocation import Allocation, allocate
 from creditfolio.analysis.committee_case import Case, average_correlation, is_flat, issuers_held
-from creditfolio.analysis.distribution import TAIL_LEVEL, TOLERANCE
+from creditfolio.analysis.distribution import TAIL_LEVEL
 from creditfolio.analysis.inspection import Inspection, inspect
 from creditfolio.analysis.limits import Limit
 from creditfolio.analysis.optimization import Optimization, optimize
 from creditfolio.analysis.problem import Problem, earned_spreads, prepare, terms_of
+from creditfolio.analysis.refinement import TOLERANCE
 from creditfolio.analysis.result import Computed, Figures, Result
 from creditfolio.analysis.risk import Risk, risk
 from creditfolio.default_model import DefaultModel

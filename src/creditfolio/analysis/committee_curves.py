@@ -16,9 +16,10 @@ from creditfolio.analysis.committee_case import (
     is_flat,
     issuers_held,
 )
-from creditfolio.analysis.distribution import TAIL_LEVEL, LossDistribution, distribute
+from creditfolio.analysis.distribution import TAIL_LEVEL, LossDistribution
 from creditfolio.analysis.fixed_weights import FixedWeights, exactly, offered_premium
 from creditfolio.analysis.problem import Problem
+from creditfolio.analysis.refinement import distribute
 from creditfolio.arrays import Array
 from creditfolio.engines.expansion import truncated_certainty_equivalent
 from creditfolio.models.conditional import LossModel

@@ -9,17 +9,10 @@ import numpy as np
 import pandas as pd
 
 from creditfolio.analysis.accuracy import Settled, provenance, settle, standard_error, standard_errors
-from creditfolio.analysis.distribution import (
-    LEVELS,
-    TOLERANCE,
-    Distributed,
-    LossDistribution,
-    as_result,
-    checked_level,
-    distribute,
-)
+from creditfolio.analysis.distribution import LEVELS, LossDistribution, as_result, checked_level
 from creditfolio.analysis.fixed_weights import shape, variance_shares
 from creditfolio.analysis.problem import Problem, prepare
+from creditfolio.analysis.refinement import TOLERANCE, Distributed, distribute
 from creditfolio.analysis.result import Computed, Figures, Later
 from creditfolio.arrays import Array
 from creditfolio.default_model import DefaultModel

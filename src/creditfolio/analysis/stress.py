@@ -13,10 +13,11 @@ import pandas as pd
 
 from creditfolio.analysis.accuracy import standard_error
 from creditfolio.analysis.committee_case import Case, average_correlation, flat, with_factors
-from creditfolio.analysis.distribution import TAIL_LEVEL, distribute
+from creditfolio.analysis.distribution import TAIL_LEVEL
 from creditfolio.analysis.fixed_weights import offered_premium
 from creditfolio.analysis.market import build_outcomes
 from creditfolio.analysis.problem import Problem, prepare
+from creditfolio.analysis.refinement import distribute
 from creditfolio.analysis.what_if import changed
 from creditfolio.errors import InputError
 from creditfolio.investor import Investor
