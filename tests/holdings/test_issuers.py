@@ -117,3 +117,17 @@ def test_the_owner_of_the_book_is_not_its_issuer():
 
 def test_a_bond_needs_a_name():
     assert "row 3, issuer: no name" in refusal("issuer,weight,pd\nA,1,0.01\n,2,0.02\n")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "issuers"),
+    [
+        ("ELMWOOD INTERNATIONAL FINANCIERIN RegS", "ELMWOOD INTERNATIONAL FINANCIERING NV", 1),
+        ("Elmwood International Finance II", "Elmwood International Finance III", 2),
+        ("ELM SE NC5 RegS", "ELM SE PNC12", 1),
+        ("ELM POWER 1ST MORTGAGE 01/34 4.85", "ELM POWER 1ST REF MORT 01/35 5", 1),
+        ("Elm Inc Term Loan B", "Elm Inc", 1),
+    ],
+)
+def test_names_as_providers_cut_and_extend_them(first, second, issuers):
+    assert read(f"name,market_value\n{first},1\n{second},1\n").issuers == issuers

@@ -114,6 +114,54 @@ Net asset value,,,,32.85,,
 """,
         "government",
     ),
+    "empty sections": (
+        """Name of the Instrument / Issuer,ISIN,Rating / Industry^,Market value (Rs. in Lakhs),% to AUM,YTM %
+EQUITY & EQUITY RELATED
+a) Listed,,,NIL,NIL
+DEBT INSTRUMENTS
+a) Listed
+Acme Corp (30/06/2030),INE123A08AB1,[ICRA]AAA,4000,40,5
+Acme Corp (30/06/2028) (ZCB) **,INE123A08AC9,CRISIL AAA,2000,20,5
+Bell Inc,INE456B07AA2,IND AAA(CE),3000,30,5
+Total,,,9000,90
+b) Privately Placed/Unlisted,,,NIL,NIL
+c) Gold,,,NIL,NIL
+d) TREPS / Reverse Repo Investments
+Some Clearing House,,,1000,10
+Total,,,1000,10
+GRAND TOTAL (AUM),,,10000,100
+""",
+        "cash",
+    ),
+    "names indented under a merged header": (
+        """Name of Instrument,,,ISIN Code,Rating,Yield,Market Value (Rs.in Lacs)
+Debt Instruments
+,Debentures and Bonds**
+,,5% Acme Corp(^),INE123A08AB1,CRISIL AAA,5,4000
+,,5% Acme Corp**,INE123A08AC9,CRISIL AAA,5,2000
+,,5% Bell Inc,INE456B07AA2,CRISIL AAA,5,3000
+,,,,Total,,9000
+,Triparty Repo,,,,5.4,1000
+,,,,Grand Total,,10000
+""",
+        "cash",
+    ),
+    "sums in the headings, and swaps below the total": (
+        """Company/Issuer/Instrument Name,ISIN,Industry/Rating,Exposure/Market Value(Rs.Lakh),Yield of the instrument
+Debt Instruments,,,9000
+Non-Convertible debentures / Bonds,,,9000
+Acme Corp **,INE123A08AB1,CRISIL AAA,4000,5
+Acme Corp,INE123A08AC9,CRISIL AAA,2000,5
+Bell Inc,INE456B07AA2,FITCH AAA,3000,5
+Zero Coupon Bonds / Deep Discount Bonds,,,Nil
+Others,,,1000
+Cash Margin,,,1000
+Total Net Assets,,,10000
+Interest Rate Swaps (At Notional Value)
+Some Bank (Pay float/receive fixed),,,5000
+""",
+        "cash",
+    ),
     "a bank's book": (
         """Facility;Obligor;Product type;EAD (EUR);PD (%);LGD (%);Yield (%)
 F1;Acme Corp;Term loan;4.000,00;0,45;45;5,0

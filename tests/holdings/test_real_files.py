@@ -42,7 +42,7 @@ def test_a_fund_with_no_date_and_no_ratings_gets_spreads_over_a_curve(inspect):
     result = inspect("ishares_LQD_a.csv", assume_rating="BBB", curve="1y=4.1%,5y=4.3%,30y=4.6%")
     assert result.as_of.startswith("2025-12")
     assert result.holdings["spread"].notna().all()
-    assert result.holdings["sector"].nunique() <= 19
+    assert result.holdings["sector"].nunique() == 19
 
 
 def test_a_mixed_fund_with_a_doubtful_pd(inspect):

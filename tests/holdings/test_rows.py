@@ -68,7 +68,14 @@ def test_a_bond_with_a_bad_amount_is_never_dropped(rows):
         ("US 10YR NOTE (CBT) SEP25", "derivative"), ("CDX.NA.HY.44", "derivative"), ("Cash America", None),
         ("Government Properties Trust", None), ("State Street Corp", None), ("Bank of the State of Ruritania", None),
         ("Republic Services", None), ("Equity Residential", None), ("Futures Housing Group", None),
-        ("Bellfield Mortgage Trust Inc", None),
+        ("Bellfield Mortgage Trust Inc", None), ("Elm 2020-1 Mortgage Loan Trust", "securitised"),
+        ("Elm 2019-B14 Trust", "securitised"), ("Elm Capital I Trust 2019-L3", "securitised"),
+        ("Elm Park CLO 2 Ltd", "securitised"), ("Elm Equipment Finance LLC 2020-A", "securitised"),
+        ("Elm Air 2020-1 Class A Pass Through Trust", None), ("Elm Ltd 2030-12", None), ("Loan 2021-5", None),
+        ("Elm Overseas Development 2013 Ltd", None), ("Elm County Finance Authority", "municipal"),
+        ("Elm Junior College District", "municipal"), ("The Sports Authority", None),
+        ("Ruritanian Foreign Bond - Eurobond", "government"), ("CBOT 7 Year US Treasury Note", "derivative"),
+        ("CME Group", None), ("Interest/Overdraft", "cash"), ("Triparty Repo", "cash"),
     ],
 )  # fmt: skip
 def test_names(name, reason):
@@ -83,10 +90,27 @@ def test_names(name, reason):
         ("Sector", "MBS Pass-Through", "securitised"), ("Sector", "Cash und/oder Derivate", "cash"),
         ("Sector", "Commodities", None), ("Sector", "CD", None), ("Sector", "Equity REITs", None),
         ("Sector", "Government Services", None), ("Rating", "D", "in default"), ("CUSIP", "91282CAB7", "government"),
+        ("Sector", "Federal", "government"), ("Sector", "Hybrid Collateralized", "securitised"),
+        ("ISIN", "INE123A16AB1", "cash"), ("ISIN", "INE123A15011", "securitised"), ("ISIN", "INE123A01011", "equity"),
+        ("ISIN", "INF123A22011", "fund units"), ("ISIN", "INE123A07AB1", None), ("assetCat", "ABS-O", "securitised"),
+        ("assetCat", "DBT", None), ("issuerCat", "MUN", "municipal"), ("issuerCat", "CORP", None),
     ],
 )  # fmt: skip
 def test_other_evidence(header, cell, reason):
     assert reasons(read(with_column(header, "", cell))).get("Firm 2") == reason
+
+
+def test_preferred_shares_among_bonds_are_set_aside():
+    result = read(
+        "Name,Identifier,Coupon,Maturity,Shares/Par Value,Market Value\n"
+        "Acme,00123AAB1,5,5,1000,1010\nBell,07789XAA8,5,5,1000,990\nCedar,15012A504,7,40,100,2600\n"
+    )
+    assert reasons(result) == {"Cedar": "not a corporate bond"}
+
+
+def test_what_is_left_of_a_municipal_fund_is_doubted():
+    content = "name,market_value\nState of Elm,1\nElm Power Authority,1\nElm Convention Center,1\n"
+    assert "those that are kept may be too" in notes(read(content))
 
 
 def test_shorts_matured_bonds_and_currencies_are_reported_and_reconcile():
@@ -131,6 +155,18 @@ def test_several_funds_are_listed_and_never_blended(content):
     message = refusal(content)
     assert all(word in message for word in ("1: Alpha", "2: Beta", "--sheet"))
     assert (read(content, sheet="alpha").bonds, read(content, sheet=2).bonds) == (2, 3)
+
+
+def test_stacked_funds_are_known_by_their_labels_and_not_by_the_notes_above():
+    def scheme(name, rows):
+        return (
+            f"SCHEME CODE 1 STARTS\nSCHEME: {name}\nAS OF 31/07/2025\n{HEADER}{rows}"
+            "DEBT MARKET DEVELOPMENT FUND\nReserve Units,,0.2\nPortfolio value as on 31/01/2025: 5\n"
+        )
+
+    content = scheme("Alpha", FIRST) + scheme("Beta", SECOND)
+    assert "1: SCHEME: Alpha\n  2: SCHEME: Beta\n" in refusal(content)
+    assert read(content, sheet="Beta").as_of == "2025-07-31"
 
 
 def test_two_spellings_of_a_fund_are_one():

@@ -117,3 +117,8 @@ def test_bad_transitions(content, words):
 def test_rating_spreads(content):
     found = read_rating_spreads(file(content))
     assert (found.index.tolist(), found.tolist()) == (["A", "BB"], pytest.approx([0.008, 0.025]))
+
+
+def test_transition_rates_with_row_numbers_and_standard_deviations():
+    content = ",From/to,A,B,D,NR\n1,A,90,6,0,4\n2,,-7,(1.5),0,-2\n3,B,5,80,5,10\n4,,-1,-5,-3,-2\n"
+    assert read_transitions(file(content)).loc["B"].tolist() == pytest.approx([5 / 90, 80 / 90, 5 / 90])

@@ -3,6 +3,8 @@
 import pytest
 from holdings.reading import bonds, column, notes, read, refusal, with_column
 
+PERCENT_BY_RATING = ("0.06,A", "0.07,A-", "0.17,BBB", "0.26,BBB-", "0.6,BB")
+
 
 @pytest.mark.parametrize(
     ("header", "cells", "name", "expected"),
@@ -22,6 +24,7 @@ from holdings.reading import bonds, column, notes, read, refusal, with_column
         ("OAS", [1.5, 3.2, -0.1], "spread", [0.015, 0.032, -0.001]),
         ("OAS", [0.015, 0.032], "spread", [0.015, 0.032]),
         ("Spread (bp)", [15, 20], "spread", [0.0015, 0.002]),
+        ("Yield", [0.35, 0.5, 0.6], "yield", [0.0035, 0.005, 0.006]),
         ("YTW", [5.5, 6], "yield", [0.055, 0.06]),
         ("correlation", [0, 1], "correlation", [0, 1]),
     ],
@@ -62,10 +65,24 @@ def test_wide_spreads_beside_high_pds_are_fractions():
 
 def test_small_percentages_under_pd_are_not_taken_for_fractions():
     by_spreads = read(with_column("pd,spread", "0.1,95", "0.2,120", "0.15,140"))
-    by_ratings = read(with_column("pd,rating", "0.06,A", "0.07,A-", "0.17,BBB", "0.26,BBB-", "0.6,BB"))
-    for result in (by_spreads, by_ratings):
+    by_ratings = read(with_column("EDF,rating", *PERCENT_BY_RATING))
+    for result, header in ((by_spreads, "pd"), (by_ratings, "EDF")):
         assert "pd" not in result.holdings
-        assert "--column 'pd=pd:%'" in notes(result)
+        assert f"--column 'pd={header}:%'" in notes(result)
+
+
+def test_fractions_under_our_own_name_are_used_whatever_the_ratings_say():
+    result = read(with_column("pd,rating", *PERCENT_BY_RATING))
+    assert result.holdings["pd"].tolist() == [0.06, 0.07, 0.17, 0.26, 0.6]
+    assert "--column 'pd=pd:%'" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("name", ["spread", "yield"])
+@pytest.mark.parametrize("cells", [[0.6], [0.35, 0.45], [0.3, 0.45, 0.6]])
+def test_very_wide_fractions_under_our_own_names_are_used_with_a_warning(name, cells):
+    result = read(with_column(f"pd,{name}", *(f"0.001,{cell}" for cell in cells)))
+    assert result.holdings[name].tolist() == cells
+    assert f"--column '{name}={name}:%'" in " ".join(result.warnings)
 
 
 def test_fractions_that_merely_disagree_with_the_ratings_are_used_with_a_warning():

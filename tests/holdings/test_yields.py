@@ -62,6 +62,7 @@ def test_value_over_face_is_no_price_across_currencies():
         "Rate (%);Tenor;Remarks\n-;-;-\n1,0;1Y;checked\n3,0;5Y;\n",
         "yield,months\n1,12\n3,60\n",
         "1Y,5Y\n1,3\n",
+        "Term,AAA,BBB,Govt\n1,1.2,2,1\n5,3.4,4.5,3\n",
         TREASURY,
     ],
 )
@@ -111,6 +112,37 @@ def test_a_missing_date_is_found_although_many_bonds_are_priced_to_a_call():
     result = read(with_column("coupon,maturity,price,yield", *rows, rows[0]))
     assert abs(date.fromisoformat(result.as_of) - today).days <= 3
     assert "has no date" in notes(result)
+
+
+def test_a_missing_date_is_found_although_most_bonds_are_priced_to_a_call():
+    today, rows = date(2025, 6, 30), []
+    for years in range(2, 14):
+        maturity = today + timedelta(round((years + (years % 3 > 0)) * 365.25))
+        rows.append(f"3%,{maturity},{100 * clean_price(0.06, 0.03, years):.2f},6%")
+    assert abs(date.fromisoformat(read(with_column("coupon,maturity,price,yield", *rows)).as_of) - today).days <= 3
+
+
+def test_face_values_in_unnamed_currencies_give_no_yields():
+    result = read(with_column("coupon,maturity,face", "1%,4,80", "3%,3,72", "2%,3,127"), risk_free=0.01)
+    assert "yield" not in result.holdings
+    assert "no price for 3 bonds" in notes(result)
+
+
+def test_one_impossible_price_costs_only_its_own_yield():
+    found = column("coupon,maturity,face", "5%,4,100", "5%,4,100", "1%,3,50")
+    assert found["yield"].tolist() == pytest.approx([0.05, 0.05, np.nan], nan_ok=True)
+
+
+def test_stated_yields_that_mean_nothing_are_named():
+    result = read(with_column("YTW (%)", 6, 7, 8, 2400, -55, 0), risk_free=0.03)
+    assert result.holdings["yield"].max() == 1
+    assert "means nothing: Firm 4" in notes(result)
+    assert "unlike the rest: Firm 6 and Firm 5" in notes(result)
+
+
+def test_a_loan_whose_coupon_is_not_yet_set_is_named_although_rates_are_low():
+    result = read(with_column("coupon,maturity,price", "1%,5,100", "1%,1,101", "0%,7,99.5"), risk_free=0)
+    assert "unlike the rest: Firm 3. " in notes(result)
 
 
 def test_dates_that_cannot_be_placed_name_the_flag():

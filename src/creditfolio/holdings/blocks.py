@@ -18,6 +18,7 @@ LONGEST_TITLE = 120
 
 _FIGURE = re.compile(r"[^A-Za-z\d]*\d[^A-Za-z]*")
 _NEW_PAGE = re.compile(r"\b(?:page \d|continued)", re.IGNORECASE)
+_FUND_LABEL = re.compile(r"(?:fund|scheme)(?: name)? ?:", re.IGNORECASE)
 _TITLE_LINES = 12
 _LATEST_HEADER = 1000
 
@@ -61,6 +62,8 @@ def find_tables(
                 continue
             if _continues(last, titles, position):
                 continue
+        labelled = next((at for at, title in enumerate(titles) if _FUND_LABEL.match(title)), 0)
+        titles = titles[labelled:] + (() if found else titles[:labelled])  # Above it stand the last fund's notes.
         table = Table(source, grid, headers, [], match_columns(headers, choices), log, style, titles)
         amount = next((table.columns[name].position for name in AMOUNTS if name in table), 0)
         short = [title for title in titles if len(title) <= LONGEST_TITLE]

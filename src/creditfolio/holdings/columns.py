@@ -28,6 +28,7 @@ HEADERS = {
     "market_value": "market value, base market value, market value base, mv, mkt val, mkt value, market val, "
     "market fair value, fair value, traded market value, exposure market value, holding value, position value, "
     "current value, value, val, ead, exposure at default, exposure, exposure amount, net exposure, amount, "
+    "outstanding balance, current balance, loan balance, drawn amount, loan amount, "
     "marktwert, kurswert, valeur de marche, valor de mercado, valore di mercato, marktwaarde, market value local, "
     "local market value",
     "weight": "weight, weighting, weights, portfolio weight, market weight, market value weight, wgt, wt, of fund, "
@@ -37,7 +38,7 @@ HEADERS = {
     "face": "face, face value, face amount, par, par value, par amount, shares par value, shares par, par shares, "
     "par value contracts, par value local, quantity par, current face, principal, principal amount, nominal, "
     "nominal value, nominal amount, notional, notional amount, nennwert, nominale",
-    "quantity": "quantity, qty, shares, shares held, number of shares, units, position, pos, balance",
+    "quantity": "quantity, qty, shares, shares held, number of shares, position, pos, balance, units",
     "pd": "pd, default probability, probability of default, prob of default, default prob, prob default, "
     "default rate, edf, ausfallwahrscheinlichkeit",
     "rating": "rating, ratings, credit rating, composite rating, bloomberg composite, bb composite, bbg composite, "
@@ -59,7 +60,8 @@ HEADERS = {
     "yield": "yield, ytw, yield to worst, yld to worst, yld cnv mid, yas bond yld, ytm, yield to maturity, "
     "yld to mat, yld to mty, yld, yld ytm mid, yld ytm bid, market yield, effective yield, yield of the instrument, "
     "redemption yield, gross redemption yield, rendite, effektivverzinsung, ruckzahlungsrendite, rendement",
-    "coupon": "coupon, coupon rate, cpn, cpn rate, coupon yield, interest rate, kupon, zinssatz, cupon, cedola",
+    "coupon": "coupon, coupon rate, cpn, cpn rate, coupon yield, interest rate, annualized rt, kupon, "
+    "zinssatz, cupon, cedola",
     "frequency": "frequency, coupon frequency, coupons per year, cpn freq, payment frequency",
     "maturity": "maturity, maturity date, final maturity, mat date, mty, maturity dt, due date, redemption date, "
     "years to maturity, time to maturity, remaining maturity, residual maturity, tenor, falligkeit, "
@@ -73,10 +75,12 @@ HEADERS = {
     "sector": "sector, industry sector, gics sector, bics sector, sector name, industry, industry group, "
     "industry classification, industry name, business, sektor, branche, secteur, settore",
     "country": "country, country of risk, country code, country of issue, location, domicile, land, standort, pays",
-    "currency": "market currency, local currency, currency, ccy, crncy, currency code, marktwahrung, wahrung, devise",
+    "currency": "market currency, local currency, currency, ccy, crncy, currency code, cur cd, "
+    "marktwahrung, wahrung, devise",
     "asset_class": "asset class, asset type, security type, type of security, instrument type, sec type, "
-    "asset category, asset group, investment type, holding type, product type, market sector des, "
+    "asset category, asset cat, asset group, investment type, holding type, product type, market sector des, "
     "type, anlageklasse, wertpapierart, classe dactifs",
+    "issuer_type": "issuer type, issuer category, issuer cat",
     "in_default": "in default, is default, defaulted, default flag",
     "max_weight": "max weight, maximum weight, weight limit, weight cap",
     "as_of": "as of, as of date, as at, position date, holdings date, holding date, valuation date, report date, "

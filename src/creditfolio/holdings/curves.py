@@ -28,6 +28,7 @@ _TENOR = re.compile(
 _YEARS = {"d": 1 / DAYS_A_YEAR, "w": 7 / DAYS_A_YEAR, "m": 1 / 12, "y": 1.0, "j": 1.0}
 _TENOR_HEADER = re.compile("matur|tenor|term|year|month|day|laufzeit")
 _YIELD_HEADER = re.compile("yield|rate|rendite|zins")
+_RISK_FREE_HEADER = re.compile("gov(?:t|ernment)|treasur|risk.?free")
 _STALE_DAYS = 10
 _MOST_DAYS_LATER = 31
 
@@ -83,6 +84,8 @@ def _down(name: str, grid: Grid, log: Log) -> Curve:
         at for at, header in enumerate(lower) if _TENOR_HEADER.search(header) and not _YIELD_HEADER.search(header)
     ]
     yields = [at for at, header in enumerate(lower) if _YIELD_HEADER.search(header)]
+    if len(yields) != 1:  # Of several curves, the government's.
+        yields = [at for at, header in enumerate(lower) if _RISK_FREE_HEADER.search(header) and at not in tenors]
     if len(headers) == 2:
         tenor = int(tenors == [1] or yields == [0])
         tenors, yields = [tenor], [1 - tenor]

@@ -16,7 +16,9 @@ from creditfolio.holdings.table import Table
 from creditfolio.holdings.totals import TOTAL
 
 _NOT_A_FUND = re.compile(
-    r"\b(?:units|mutual fund|money market|classification|total|notes?|continued|this|exchange.traded)\b", re.IGNORECASE
+    r"\b(?:units|mutual fund|money market|classification|total|notes?|continued|this|exchange.traded"
+    r"|market development|alternative investment)\b",
+    re.IGNORECASE,
 )
 _ANNEX = re.compile(r"^\W*(?:derivative|top (?:\d+|five|ten)(?: (?:holdings|positions|issuers)|\W*$))", re.IGNORECASE)
 _TERMS = ("pd", "rating", "spread", "coupon", "maturity")

@@ -23,6 +23,8 @@ _GENERIC_STEMS = PLACEHOLDERS | {
     "capital", "commonwealth", "consolidated", "pacific", "union", "us", "societe", "total", "cash", "client",
 }  # fmt: skip
 _LARGEST_FAMILY = 5
+_SHORTEST_CUT = 30  # providers cut names to 30 letters or more
+_NUMBERED = re.compile(r"\b[ivx]+$")
 _LABEL = re.compile(r"\w{1,2}[+-]?")  # as in 'Alpha B'
 
 
@@ -49,6 +51,8 @@ class Grouping:
         self._parent: dict[str, str] = {}
         self._unjoined: dict[tuple[str, str], None] = {}
         self._join_spellings()
+        if not declared:
+            self._join_cut_names()
         first_with: dict[str, str] = {}
         for name, lei, own_codes, target in zip(names, leis, codes, mapped, strict=True):
             if (lei or own_codes) and target is None:
@@ -87,6 +91,14 @@ class Grouping:
         for key, names in with_form.items():  # Acme is Acme Inc, unless there is an Acme Ltd too.
             if len(names) == 1 and (key, "") in first_with:
                 self._join(names[0], first_with[key, ""])
+
+    def _join_cut_names(self) -> None:
+        """A long name that stops in the middle of another's word was cut short."""
+        names = sorted((name for name in self._keys if len(name) >= _SHORTEST_CUT), key=str.lower)
+        for cut, whole in pairwise(names):
+            is_start = len(whole) > len(cut) and whole.lower().startswith(cut.lower())
+            if is_start and (cut[-1] + whole[len(cut)]).isalpha() and not _NUMBERED.search(cut.lower()):
+                self._join(whole, cut)
 
     def _join_codes(self, name: str, lei: str, codes: tuple[str, ...], first_with: dict[str, str]) -> None:
         if is_lei(lei):

@@ -14,8 +14,12 @@ from creditfolio.holdings.positions import Positions
 from creditfolio.holdings.rating_text import judge
 from creditfolio.holdings.table import Table
 from creditfolio.holdings.vocabulary import (
+    CASH,
     CORPORATE,
     DEBT,
+    DERIVATIVE,
+    EQUITY,
+    FILING_CODES,
     FUND,
     GOVERNMENT,
     MUNICIPAL,
@@ -26,7 +30,15 @@ from creditfolio.holdings.vocabulary import (
     class_of_phrase,
 )
 
-_STATE_CODE = re.compile(r"912[78]\w{4}|IN[0-4]\w{9}")  # the US Treasury's CUSIPs; India's and its states' ISINs
+# The US Treasury has its own CUSIPs, and an Indian ISIN tells the kind of issuer and of security.
+_CODES = {
+    GOVERNMENT: r"912[78]\w{4}|IN[0-4]\w{9}",
+    FUND: r"INF\w{9}|INE\w{4}2[35]\w{3}",
+    EQUITY: r"INE\w{4}01\w{3}",
+    SECURITISED: r"INE\w{4}15\w{3}",
+    CASH: r"INE\w{4}(?:14|[1D]6)\w{3}",
+}
+_CODE = re.compile("|".join(f"({pattern})" for pattern in _CODES.values()))
 _STATE_RATINGS = ("SOV", "SOVEREIGN", "GOVT", "TSY", "AGY")
 _CODED_SECTOR = re.compile(r"[A-Z]\d|\d[A-Z]")
 
@@ -41,7 +53,8 @@ def _by_section(positions: Positions) -> list[str | None]:
     for (start, text), (end, _) in zip(headings, [*headings[1:], (len(kinds), "")], strict=False):
         kind = class_of_phrase(text)
         if kind and kind != OTHER and not (kind == FUND and text.lower().endswith(("fund", "etf"))):  # not its own name
-            current, since, nested = current if kind == DEBT and start == since else kind, start, False
+            is_within = kind == DEBT and start == since and current not in (EQUITY, DERIVATIVE, FUND)
+            current, since, nested = current if is_within else kind, start, False
         elif start == since:
             nested = True
         elif not nested or class_of(text) in (CORPORATE, DEBT):
@@ -51,8 +64,13 @@ def _by_section(positions: Positions) -> list[str | None]:
 
 
 def _by_class(text: str) -> str | None:
-    kind = class_of(text)
+    kind = class_of(FILING_CODES.get(text, text))
     return text.lower() if kind == OTHER else kind
+
+
+def _by_code(codes: tuple[str, ...]) -> str | None:
+    match = next(filter(None, map(_CODE.fullmatch, codes)), None)
+    return [*_CODES][match.lastindex - 1] if match and match.lastindex else None
 
 
 def _by_sector(text: str) -> str | None:
@@ -79,24 +97,31 @@ def set_aside(positions: Positions, codes: list[tuple[str, ...]]) -> list[str | 
     assessed, dated = is_risky | _is_rated(table), table.has_value("maturity")
     classes, sectors, ratings = table.text("asset_class"), table.text("sector"), table.text("rating")
     by_class = {text: _by_class(text) for text in dict.fromkeys(classes)}
+    issuer_types = table.text("issuer_type")
+    by_issuer = {text: _by_class(text) for text in set(issuer_types)}
     by_sector = {text: _by_sector(text) for text in set(sectors)}
     is_assessed, has_terms = assessed.tolist(), (is_risky | (assessed & dated)).tolist()
     kinds: list[str | None] = []
     for row, section in enumerate(_by_section(positions)):
-        for kind in (by_class[classes[row]], section, by_sector[sectors[row]]):
+        for kind in (by_class[classes[row]], by_issuer[issuer_types[row]], section, by_sector[sectors[row]]):
             if kind not in (None, DEBT):
                 break
         else:
-            if ratings[row].upper() in _STATE_RATINGS or any(map(_STATE_CODE.fullmatch, codes[row])):
-                kind = GOVERNMENT
-            else:
-                kind = class_of_name(positions.names[row], is_assessed[row], has_terms[row])
+            kind = GOVERNMENT if ratings[row].upper() in _STATE_RATINGS else _by_code(codes[row])
+            kind = kind or class_of_name(positions.names[row], is_assessed[row], has_terms[row])
+        if section and kind == section:  # The last heading runs on over the fund's cash.
+            is_cash = class_of_name(positions.names[row], is_assessed[row], has_terms[row]) == CASH
+            kind = CASH if is_cash else _by_code(codes[row]) or kind
         kinds.append(kind)
     if {GOVERNMENT, MUNICIPAL, SECURITISED} & set(kinds):
         _follow_peers(kinds, [next(filter(None, map(issuer_code, each)), None) for each in codes], 1)
         _follow_peers(kinds, [sector if _CODED_SECTOR.fullmatch(sector) else None for sector in sectors], 2)
-    for row in np.flatnonzero(_lacks_terms(positions, assessed, dated)).tolist():
+    for row in np.flatnonzero(_lacks_terms(positions, assessed, dated) | _is_counted(positions, codes)).tolist():
         kinds[row] = kinds[row] or OTHER
+    if kinds.count(MUNICIPAL) > len(kinds) / 2 and "asset_class" not in table and "sector" not in table:
+        table.log.warn(
+            "Most rows are municipal by their names, so those that are kept may be too. Add a column asset_class."
+        )
     unknown = [text for text, kind in by_class.items() if kind is None and not is_blank(text)]
     if unknown and any(by_class.values()):
         listed = name_some(map(repr, unknown), 4)
@@ -126,6 +151,15 @@ def _lacks_terms(positions: Positions, assessed: Mask, dated: Mask) -> Mask:
     if np.mean(dated) < 0.6 or np.mean(paying := table.has_value("coupon", "yield")) < 0.6:
         return np.zeros(len(table), bool)
     return ~assessed & ~paying & (~dated | (positions.amounts < 0.3 * table.peek("face")))
+
+
+def _is_counted(positions: Positions, codes: list[tuple[str, ...]]) -> Mask:
+    """Under 'Shares/Par', a row worth many times its par, with no bond's code, is in shares or contracts."""
+    table = positions.table
+    if positions.basis != "market_value" or "face" not in table or "share" not in table.columns["face"].header.lower():
+        return np.zeros(len(table), bool)
+    is_bond = np.array([any(map(issuer_code, each)) for each in codes], bool)
+    return (table.peek("face") > 0) & (positions.amounts > 5 * table.peek("face")) & ~is_bond
 
 
 def _refuse_shares(table: Table) -> None:

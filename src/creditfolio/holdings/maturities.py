@@ -78,18 +78,20 @@ def _maturity(cell: Cell, table: Table) -> tuple[float, float, bool]:
 
 
 def implied_date(days: Array, life: Array, price: Array) -> date | None:
-    """The day on which most prices and yields agree, given the `life` that each pair implies.
+    """The first day on which many prices and yields agree, given the `life` that each pair implies.
 
-    Only bonds that are short enough and far enough from par tell. Those priced to a call point to later days.
+    Only bonds that are short enough and far enough from par tell. Those priced to a call point to later days, and
+    may be the majority: banks' bonds are callable a year before maturity.
     """
     telling = (life > 0.25) & (life < 15) & (np.abs(price - 1) > 0.015) & ~np.isnan(days)
     starts = np.sort(days[telling] - life[telling] * DAYS_A_YEAR)
-    if len(starts) < 5:
+    if len(starts) < 8:
         return None
     agreeing = np.searchsorted(starts, starts + _AGREEING_DAYS) - np.arange(len(starts))
-    first = int(np.argmax(agreeing))
-    if agreeing[first] < max(4, len(starts) / 3):
+    if agreeing.max() < max(4, len(starts) / 3):
         return None
+    first = int(np.argmax(agreeing >= max(3, agreeing.max() / 5)))
+    first += int(np.argmax(agreeing[first : first + agreeing[first]]))
     return date.fromordinal(round(np.median(starts[first : first + agreeing[first]])))
 
 

@@ -24,12 +24,14 @@ _DAY = (
 )
 _KINDS_OF_BOND = (
     r"[eg]?mtn|144a|reg ?s|frn|perp|(?:sr|jr)\.? (?:unsec|sec|sub)\w*|(?:company|bank|govt) guar\w*|(?:1st|2nd) lien"
+    r"|1st (?:ref )?mort\w*|local govt g\w*|p?nc\d+|term (?:loan|b-?\d?)"
 )
 _HAS_TERMS = re.compile(rf"[%/(^*#£†~]|\d[-.a-z]+\d|\s(?:due |fxd?-|(?:{_KINDS_OF_BOND})\b)|- ?globa", re.IGNORECASE)
 _TERMS = re.compile(
-    rf"[\s,]+(?:{_COUPON} ?%|(?:(?:{_COUPON}|float|var) +)?(?:due )?{_DAY}(?!\w)|\d\d?\.\d+ (?:20\d\d|perp)\b"
+    rf"(?: -)?[\s,]+(?:\({_DAY}\)|{_COUPON} ?%|(?:(?:{_COUPON}|float|var) +)?(?:due )?{_DAY}(?!\w)"
+    r"|\d\d?\.\d+ (?:20\d\d|perp)\b"
     rf"|due 20\d\d|fxd?-|(?:{_KINDS_OF_BOND})\b(?! (?:group|holdings?|ltd|limited)\b)).*"
-    r"|\s*\((?:[\w ]+ branch\)|(?:fxd?|frn|144a|reg ?s|tier|at1|the|perp)\b[^)]*\)?| *(?:mtn)?$)"
+    r"|\s*\((?:[\w ]+ branch\)|(?:fxd?|frn|144a|reg ?s|tier|at1|the|perp|zcb)\b[^)]*\)?|[\^*#]+\)| *(?:mtn)?$)"
     r"| ?- ?global?$|(?<=[\w.)]{3})[\s^*£†~#]+$",
     re.IGNORECASE,
 )

@@ -28,7 +28,8 @@ def doubt_of_pds(table: Table, pds: Array, ratings: Sequence[str | None], spread
     times = f"{ratio:.2g}" if ratio < 10 else f"{ratio:,.0f}"
     found = f"{name} is typically {times} times the one-year default rate of the bonds' ratings"
     follows_in_percent = low > 30 and high < 300 and len(set(usual[compared])) > 1
-    if is_bare and (ratio > 5 if unit else follows_in_percent):
+    is_plain = column.header == "pd" and not table.inferred  # our own name, in a file of fractions
+    if is_bare and (ratio > 5 if unit else follows_in_percent and not is_plain):
         return (
             f"{found} if read as {UNIT_NAMES[unit or 'fraction']}, and states no unit or horizon, so it is not used. "
             f"Give --column pd=none to take pds from the ratings, or {setting} (or :bp, :fraction) if it is a "
@@ -41,7 +42,7 @@ def doubt_of_pds(table: Table, pds: Array, ratings: Sequence[str | None], spread
             f"'pd={column.header}:fraction'."
         )
     if not 0.05 < ratio < 10:
-        table.log.warn(f"{found}. Check its unit and horizon.")
+        table.log.warn(f"{found}. Check its unit and horizon: {setting} reads it as percent.")
     elif is_bare and not unit and np.sum(pds > 0) > 2 and (0.05 if table.inferred else 0.25) < typical < 1:
         table.log.warn(
             f"{name} is read as fractions, so the typical pd is {percent(typical, 0)}. If it is in percent, give "

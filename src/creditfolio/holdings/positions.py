@@ -1,5 +1,6 @@
 """Which rows are positions and what each is worth; the rest are headings, totals and notes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from creditfolio.arrays import Array
 from creditfolio.errors import InputError, name_some
 from creditfolio.holdings.columns import NAMING, scale_of
 from creditfolio.holdings.grid import to_text
-from creditfolio.holdings.numerals import parse_price_in_32nds
+from creditfolio.holdings.numerals import is_number, parse_price_in_32nds
 from creditfolio.holdings.table import Table
 from creditfolio.holdings.totals import Sorter
 
@@ -64,13 +65,22 @@ def _basis(table: Table) -> str:
 
 def _names(table: Table) -> list[str]:
     """The best name that each row has. 'NA' is a name."""
-    columns = [table.text(name) for name in ("name", "issuer", *NAMING[2:]) if name in table]
+    columns = [texts for name in ("name", "issuer", *NAMING[2:]) if name in table for texts in _spanned(table, name)]
     if not columns:
         return [table.place(row).capitalize() for row in range(len(table))]
     names = columns[0]
     for others in columns[1:]:
         names = [name if name.strip("-") else other for name, other in zip(names, others, strict=True)]
     return names
+
+
+def _spanned(table: Table, name: str) -> Iterator[list[str]]:
+    """A column's text, then that of the headless columns to its right: names may be indented under a merged header."""
+    yield table.text(name)
+    for position in range(table.columns[name].position + 1, len(table.headers)):
+        if table.headers[position] or name not in NAMING[:2]:
+            break
+        yield ["" if is_number(cell) else to_text(cell) for cell in table.cells[position]]
 
 
 def _check_widths(table: Table) -> None:

@@ -8,6 +8,7 @@ from creditfolio.arrays import Array, Mask
 from creditfolio.holdings.columns import UNITS
 
 UNIT_NAMES = {"fraction": "fractions", "%": "percent", "bp": "basis points"}
+WIDEST_FRACTION = 0.6  # a spread or yield above this, for half of a portfolio, is absurd
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,7 @@ def labels_first(name: str, grid: Grid, log: Log) -> Grid:
         return grid
     if named := [f"'{header[at]}'" for at in sorted(dropped) if header[at] != ""]:
         log.assume(f"In {name}, the text under {name_some(named)} is not read.")
+    dropped |= {at for at in range(label) if header[at] == ""}  # row numbers
     order = [label, *(at for at in range(len(header)) if at != label and at not in dropped)]
     return replace(grid, rows=[[row[at] if at < len(row) else "" for at in order] for row in grid.rows])
 

@@ -35,7 +35,7 @@ def from_yields(
     elif has_yield.any():
         log.remedy("spread", "To get spreads from its yields, give --curve or --risk-free.")
     if np.any(wanted & ~has_yield):
-        can_solve = terms.gap and np.any(wanted & ~np.isnan(terms.price + terms.coupon))
+        can_solve = terms.gap and np.any(wanted & (~np.isnan(terms.price + terms.coupon) | terms.mispriced))
         log.remedy("spread", terms.gap if can_solve else _NO_YIELD)
     if used is None:
         return np.full(len(wanted), np.nan), None

@@ -16,7 +16,15 @@ from creditfolio.holdings.columns import UNITS, Column
 from creditfolio.holdings.grid import Cell, Grid, check_size, to_text
 from creditfolio.holdings.log import Log
 from creditfolio.holdings.numerals import Numbers, decimal_evidence, is_blank, parse_numbers
-from creditfolio.holdings.rates import MEASURES, UNIT_NAMES, doubts_stated_unit, middle, out_of_step, plausible_units
+from creditfolio.holdings.rates import (
+    MEASURES,
+    UNIT_NAMES,
+    WIDEST_FRACTION,
+    doubts_stated_unit,
+    middle,
+    out_of_step,
+    plausible_units,
+)
 
 _NUMERIC = ("market_value", "weight", "face", "quantity", "price", "duration", *MEASURES)
 
@@ -187,7 +195,13 @@ class Table:
             own_name = column.header.lower().replace(" ", "_") in (name, "value")
             pds = self.peek("pd")[self.peek("pd") >= 0]
             expected = 1.5 * middle(pds) + 0.1 if len(pds) and pds.max() <= 1 else 0.0
-            units = plausible_units(values, measure, own_name, expected)
+            is_plain = column.header == name and np.abs(values).max() <= 1
+            units = plausible_units(values, measure, own_name, max(expected, WIDEST_FRACTION * is_plain))
+            if units == ["fraction"] and not measure.is_share and middle(values) > max(measure.usual[1], expected):
+                self.log.warn(
+                    f"Column '{column.header}' is read as fractions, so the typical {name} is {middle(values):.0%}. "
+                    f"If it is in percent, {self._unit_advice(name, ['%'])}."
+                )
         if len(units) > 1:
             row = int(rows[int(np.argmax(np.abs(values) == middle(values)))])
             readings = " or ".join(f"{self.peek(name)[row] / UNITS[unit] * 100:g}%" for unit in units)

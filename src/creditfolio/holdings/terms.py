@@ -15,13 +15,14 @@ from creditfolio.holdings.positions import prices
 from creditfolio.holdings.table import Table
 from creditfolio.units import counted, percent
 
-HIGHEST_DERIVED_YIELD = 1.0
+HIGHEST_YIELD = 1.0
 
 _FREQUENCIES = {
     "1": 1, "a": 1, "annual": 1, "annually": 1, "2": 2, "s": 2, "semiannual": 2, "semiannually": 2, "4": 4, "q": 4,
     "quarterly": 4, "12": 12, "m": 12, "monthly": 12,
 }  # fmt: skip
 _ANNUAL_COUPON_CURRENCIES = ("EUR", "CHF")
+_ABOVE_ALL_PAYMENTS = 1.05  # leaves room for the negative yields that the euro has had
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,12 @@ class Terms:
     face: Array
     yields: Array
     derived: Mask  # whether the yield was worked out from the price
+    mispriced: Mask  # whether market value over face value was rejected as a price
     duration: Array
     coupon: Array
     frequency: Array
     price: Array
-    gap: str  # why maturities are unknown, and the remedy; '' if they are not
+    gap: str  # why maturities or prices are unknown, and the remedy; '' if they are not
 
 
 def read_terms(table: Table, values: Array | None, maturities: Maturities, as_of: date | None, wanted: bool) -> Terms:
@@ -51,22 +53,30 @@ def read_terms(table: Table, values: Array | None, maturities: Maturities, as_of
         if as_of:
             log.assume(f"The file has no date. Its prices and yields fit about {as_of}, which is used (--as-of).")
     years, gap = maturities.years_from(as_of), explain(table, maturities, as_of)
-    quoted, face = ~np.isnan(price), np.full(len(table), np.nan)
+    quoted, face, mispriced = ~np.isnan(price), np.full(len(table), np.nan), np.zeros(len(table), bool)
     if values is not None:
         face = _face(table, values, price)
         priced = ~quoted & (face > 0) & (values > 0) & _in_currency_of_values(table)
         price[priced] = values[priced] / face[priced]
+        if (mispriced := _false_prices(priced, price, coupon, years)).any():
+            price[mispriced], face[mispriced] = np.nan, np.nan
+            if wanted and np.isnan(yields[mispriced]).any():
+                gap = (
+                    f"Market value over face value is no price for {counted(mispriced.sum(), 'bond')}, from "
+                    f"{table.place(int(np.argmax(mispriced)))} on: some would be worth more than all their payments, "
+                    "as with face values in other currencies, or convertibles. Add a column price or yield."
+                )
     derived = np.isnan(yields) & ~np.isnan(price + coupon + years)
     if derived.any():
-        solved = bond_math.yield_to_maturity(price[derived], coupon[derived], years[derived], frequency[derived])
-        yields[derived] = np.minimum(solved, HIGHEST_DERIVED_YIELD)
+        yields[derived] = bond_math.yield_to_maturity(*(each[derived] for each in (price, coupon, years, frequency)))
         if wanted:
             which = "Yields" if derived.all() else f"The yields of {counted(derived.sum(), 'bond')}"
             source = "price" if quoted[derived].all() else "a clean price of market value over face value"
             log.assume(f"{which} are to maturity, from coupon, maturity and {source}; calls are ignored.")
             _check_level(table, price[derived & ~quoted])
+    yields = np.minimum(yields, HIGHEST_YIELD)
     duration = _durations(table, yields, coupon, years, frequency)
-    return Terms(as_of, years, face, yields, derived, duration, coupon, frequency, price, gap)
+    return Terms(as_of, years, face, yields, derived, mispriced, duration, coupon, frequency, price, gap)
 
 
 def _frequencies(table: Table) -> Array:
@@ -103,6 +113,12 @@ def _in_currency_of_values(table: Table) -> Mask:
     stated = currency_of(table.columns["market_value"].header) if "market_value" in table else None
     main = stated or next((code for code, _ in Counter(filter(None, codes)).most_common(1)), None)
     return np.array([code in (None, main) for code in codes], bool)
+
+
+def _false_prices(implied: Mask, price: Array, coupon: Array, years: Array) -> Mask:
+    """The `implied` prices above all that the bond will pay. Where these are many, none of the others is safe."""
+    impossible = implied & (price > _ABOVE_ALL_PAYMENTS * (1 + coupon * (years + 1)))
+    return implied if impossible.sum() > max(1, implied.sum() / 10) else impossible
 
 
 def _check_level(table: Table, implied: Array) -> None:

@@ -34,6 +34,7 @@ _STATISTIC = re.compile(
     re.IGNORECASE,
 )
 _LARGEST_SECTION = 2000
+_REST = ("other", "others")
 _COMPANY = re.compile(r"(?:total|sum)(?: holdings| investments)?", re.IGNORECASE)
 _AVERAGE = re.compile(r"(?:(?:portfolio|weighted|wtd\.?) )*(?:average|avg)\W*", re.IGNORECASE)
 # A quick sieve, in lower case, that lets through every name that could be a total or an average.
@@ -49,7 +50,8 @@ class Sorter:
         self._held = ~np.isnan(table.peek(basis))
         self._identified = table.has_value(*CODES, "maturity")
         coded = np.sum(self._identified & self._held) / max(np.sum(self._held), 1)
-        self._has_groups = bool(0.25 <= coded < 1) and self._finds_group()
+        self._has_codes = coded >= 0.25
+        self._has_groups = bool(self._has_codes and coded < 1) and self._finds_group()
         self._by_code = coded > 0.5 or self._has_groups
         described = table.has_value(*RATINGS) | np.any([~np.isnan(table.peek(name)) for name in _FIGURES], axis=0)
         # A bare row lacks what the file's bonds have: a code or maturity, else a rating or a figure.
@@ -112,6 +114,7 @@ class Sorter:
         if self._names[row] and not _PURE_TOTAL.fullmatch(label) and not _STATISTIC.match(label):
             amount = to_text(self._table.raw(self._basis)[row])
             is_inside = row < self._last or len(self._table.headers) == 2 or any(map(str.isdigit, amount))
+            is_inside &= not (self._has_codes and is_blank(amount))  # An empty section says NIL.
             if self._describes(row) or (is_inside and amount != label and 0 < len(amount) < 15 and not is_date(amount)):
                 return
         self._ledger.leave_out(row)
@@ -131,12 +134,17 @@ class Sorter:
         elif self._bare[row] and self._names_group(row, label):
             end = int(self._breaks[np.searchsorted(self._breaks, row, "right")])
             opens = ledger.opens_run(row, end) and (self._has_groups or end > row + 2 or not self._by_code)
-            heads = self._has_groups and end == row + 1 and ledger.heads_groups(row, self._identified)
+            heads = self._has_groups and end == row + 1 and self._heads_groups(row)
             if opens or heads or ledger.closes_run(row, 2):
                 if opens:
                     self.headings.append((ledger.so_far(row)[1], label))
                 self._table.log.assume("Rows that carry the sum of a group of bonds are read as subtotals.")
                 ledger.leave_out(row)
+
+    def _heads_groups(self, row: int) -> bool:
+        """Whether the row sums several groups of bonds, or the one row below it."""
+        is_above_one = row < self._last and self._ledger.opens_run(row, row + 2) and self._label(row).lower() in _REST
+        return is_above_one or self._ledger.heads_groups(row, self._identified)
 
     def _names_group(self, row: int, label: str) -> bool:
         """Whether a row such as 'Energy' may carry the sum of the bonds below it or above it."""

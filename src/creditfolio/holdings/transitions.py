@@ -6,7 +6,7 @@ from creditfolio.arrays import Array
 from creditfolio.errors import InputError, name_some
 from creditfolio.holdings.grid import Cell, Grid, filled, to_text
 from creditfolio.holdings.log import Log
-from creditfolio.holdings.numerals import is_blank, is_number
+from creditfolio.holdings.numerals import figure, is_blank, is_number
 from creditfolio.holdings.rating_text import DEFAULTED, UNRATED, parse_rating, squeeze
 from creditfolio.holdings.side_grid import headers_of, read_matrix
 from creditfolio.ratings import NOTCH
@@ -27,6 +27,11 @@ def _is_figures(row: list[Cell]) -> bool:
     return 2 * sum(map(is_number, cells)) >= len(cells) > 0
 
 
+def _is_deviations(row: list[Cell]) -> bool:
+    """S&P prints standard deviations in brackets, with no label, under each row of rates."""
+    return row[0] == "" and not any(figure(cell) > 0 for cell in row[1:])
+
+
 def transition_block(name: str, grid: Grid, log: Log) -> tuple[list[str], list[str], Array]:
     """The states of the rows and of the columns, and the figures of the first matrix in the grid."""
     rows = grid.rows
@@ -44,7 +49,7 @@ def transition_block(name: str, grid: Grid, log: Log) -> tuple[list[str], list[s
     positions: list[int] = []
     states: list[str] = []
     for position in range(figures[0], figures[-1] + 1):
-        if _is_figures(rows[position]):
+        if _is_figures(rows[position]) and not _is_deviations(rows[position]):
             state = state_of(rows[position][0])
             if state is None:
                 raise InputError(f"{name} {grid.place(position)}: '{rows[position][0]}' is not a rating. Correct it.")

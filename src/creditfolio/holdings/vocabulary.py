@@ -10,6 +10,14 @@ CASH, GOVERNMENT, MUNICIPAL, SECURITISED = "cash", "government", "municipal", "s
 EQUITY, DERIVATIVE, FUND, OTHER = "equity", "derivative", "fund units", "not a corporate bond"
 CORPORATE, DEBT = "corporate", "debt"
 
+# The asset and issuer categories of SEC Form N-PORT, Item C.4, in the words that holdings files use.
+FILING_CODES = {
+    "STIV": "Money market", "RA": "Repurchase agreement", "EC": "Equity", "EP": "Preferred stock", "LON": "Loan",
+    "DCO": "Derivative", "DCR": "Derivative", "DE": "Derivative", "DFE": "Derivative", "DIR": "Derivative",
+    "DO": "Derivative", "ABS-MBS": "MBS", "ABS-APCP": "ABS", "ABS-CBDO": "CLO", "ABS-O": "ABS", "DBT": "Debt",
+    "CORP": "Corporate", "UST": "Government", "USGA": "Government", "USGSE": "Government", "NUSS": "Government",
+    "MUN": "Municipal",
+}  # fmt: skip
 # The words of asset classes and section headings; the first that fits decides.
 _CLASSES = {
     CASH: r"cash(?![ -](?:bonds?|pay))|money market|repos?|repurchase|treps|deposits?|commercial papers?|cp|cd"
@@ -24,7 +32,7 @@ _CLASSES = {
     r"|non.gov\w+|unternehmensanleihen?",
     MUNICIPAL: r"munis?|municipals?|local authorit(?:y|ies)|provincial",
     GOVERNMENT: r"governments?|govt|treasury|treasuries|sovereigns?|agency|agencies|supranationals?|gilts?|t.?bills?"
-    r"|g.?secs?|sdl|state development|staatsanleihen?|schatzwechsel",
+    r"|federal|g.?secs?|sdl|state development|staatsanleihen?|schatzwechsel",
     EQUITY: r"(?<!private )equit(?:y|ies)|stocks?|shares|warrants?|rights|adr|aktien?",
     DEBT: r"bonds?|fixed income|notes?|debt|frn|mtn|senior|subordinated|anleihen?|renten|obligations?",
 }
@@ -35,7 +43,9 @@ _FILLER_WORDS = re.compile(
     r"\b(?:and|or|und|oder|of|other|others|net|u\.?s|us|usa|foreign|non|related|guaranteed?|sponsored|central|state"
     r"|instruments?|securit(?:y|ies)|equivalents?|units?|mutual|alternative|investments?|common|preferred|commercial"
     r"|residential|mortgage|public sector|collateral|tri.party|certificates?|agreements?|contracts?|exchange.traded"
-    r"|zero coupon|deep discount|fixed rate|hybrid arm|bills|listed|unlisted|india|assets|holdings|[a-z])\b|[\W\d]"
+    r"|reverse|semi|dated|(?:short.)?term|placed as|aif|an"
+    r"|interest rate|at notional value"
+    r"|zero coupon|deep discount|fixed rate|hybrid(?: arm)?|bills|listed|unlisted|india|assets|holdings|[a-z])\b|[\W\d]"
 )
 
 _CODES = CURRENCIES.lower()
@@ -43,22 +53,29 @@ _CASH_WORDS = "and|cash|equivalents?|receivables|payables|collateral|balance|oth
 _CASH_NAME = re.compile(
     rf"\W*(?:(?:(?:{_CODES}|net|other|us dollar|euro)\W+)?(?:cash|kasse|liquidity)(?:\W+(?:{_CODES}|{_CASH_WORDS}))*"
     r"|(?:u\.? ?s\.?|canadian|australian) dollars?|euro currency|pound sterling|british pounds?|japanese yen"
-    rf"|swiss francs?|currency ?(?:{_CODES})|(?:net (?:current|other)|other) assets\b.*|net receivables.*|treps\b.*)\W*"
+    rf"|swiss francs?|currency ?(?:{_CODES})|(?:net (?:current|other)|other) assets\b.*|net receivables?\b.*|treps\b.*"
+    r"|(?:tri.?party|reverse) repos?\b.*|interest\W+overdraft|margin (?:amount|money|account)\b.*)\W*"
 )
 _CURRENCY_NAME = re.compile(f"{_CODES}|euro")
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_SERIES = r"(?:19|20)\d\d-(?:\d{1,2}[a-z]{0,2}|[a-z]{1,4}\d{0,3})\b"  # as in 'Auto Trust 2019-A'
 _PHRASES = {
     CASH: r"money market|government (?:& |and )?agency portfolio|liquidity fund|liq(?:uid)? reserves|blk csh fnd"
-    r"|cash (?:fund|collateral)|gov(?:ernmen)?t? (?:mm|money)\b|repurchase agreement",
+    r"|cash (?:fund|collateral)|gov(?:ernmen)?t? (?:mm|money)\b|repurchase agreement"
+    r"|clearing corporation of india",
     DERIVATIVE: r"cdx[ .](?:na|hy|ig|em)|cds (?:on |.*\d)|itraxx|(?:credit default|interest rate|total return) swap"
-    r"|fx (?:forward|fwd)|(?:curncy|comdty)$"
+    r"|fx (?:forward|fwd)|(?:curncy|comdty)$|pay (?:float|fixed)\w*\W+rec"
+    r"|^(?:cbot|cme|eurex) .*(?:note|bond|bund|futures?)$|e-?mini\b.*\d"
     rf"|(?:note|bond|bund|gilt|bobl|yr|ultra) (?:\(cbt\)|fut(?:ure)?s? *(?:$|\d|(?:{_MONTH})))",
     SECURITISED: r"(?:19|20)\d\d-(?!\d\d-\d\d|20\d\d)[a-z\d]{1,6} +[a-z][a-z\d-]{0,4}$|(?:fnr|fhr|gnr) \d|mtge$"
     r"|[a-z]{3,6}\d\d-[a-z\d]+ a-?\d|(?:mae|mac|fnma|fhlmc|gnma)\b.*\b(?:pool|cmo|remics?)\b"
-    r"|(?:owner|receivables) trust\b|mortgage trust (?:19|20)\d\d",
+    r"|(?:owner|receivables|securiti[sz]ation|mortgage loan) trust\b|mortgage trust (?:llc )?(?:19|20)\d\d"
+    rf"|(?:trust|(?:finance|funding) llc) {_SERIES}$|{_SERIES}(?: ltd| llc|(?!.*(?:class|pass.thr)).* trust)$"
+    r"|(?<=\w )clo\b.* (?:ltd|llc|dac)\b|mortgage (?:capital|pass.through) cert|umbs\b",
     GOVERNMENT: r"(?:u\.? ?s\.?|united states|uk) (?:treas|t-?bill|t-?note|govt)|^t-?bills?\b|govt$"
     r"|^treasury (?:note|bond|bill|gilt|n/b|\(cpi)|^(?:ust|dbr|ukt|btps|frtr|jgb) \d[\d./ ]*[%./]"
-    r"|government (?:international )?bonds?\b|international bonds?$|(?:republic|kingdom|government|sultanate) of\b"
+    r"|government (?:international )?bonds?\b|international bonds?$|foreign bond - |hazine mustesarligi"
+    r"|(?:republic|kingdom|government|sultanate) of\b"
     r"|emirate of\b|united mexican states|united kingdom gilt|bundes(?:republik|obligation|schatz|anleihe)"
     r"|buoni poliennali|french republic|fannie ?mae|freddie mac|ginnie mae|farmer mac|fnma\b|fhlmc\b|gnma\b|fhlb\b"
     r"|federal (?:home l|nat\w+ m|farm credit)|tenn\w* valley auth|(?:tva|rfco)\b.*strip|kreditanstalt f"
@@ -66,7 +83,10 @@ _PHRASES = {
     r"\w* b|int(?:ernationa)?l finance corporation",
     MUNICIPAL: r"(?:province|provincia|state|city|county|commonwealth) (?:of|de)\b(?! the\b)|prov (?:canada|cda)\b"
     r"|city & cnty|school dist|(?<=-)(?:txbl|taxable|babs)\b|muni$|mun\w* (?:wtr|water)\b|(?:auth|agy)-[a-z]\d?\b"
-    r"|(?:port|dorm|fin|transit|turnpike|tpk|hsg|housing) (?:auth|agy)\b",
+    r"|(?:port|dorm|fin|transit|turnpike|tpk|hsg|housing) (?:auth|agy)\b|school board|public works board"
+    r"|(?:port|dormitory|financ\w+|transit|transportation|turnpike|tollway|thruway|toll|housing|building|facilities"
+    r"|development|hospital|power|water|sewer|waste|public|improvement|utilit\w+) (?:authority|agency|district)"
+    r"|(?:college|care|sanitation) district|(?:transportation|turnpike|sanitary) commission|(?:system|airport) revenue",
 }
 _KINDS = list(_PHRASES)
 _PHRASE = re.compile(r"\b(?:" + "|".join(f"(?P<k{at}>{words})" for at, words in enumerate(_PHRASES.values())) + ")")

@@ -5,20 +5,10 @@ from xml.etree.ElementTree import Element, ParseError
 
 from creditfolio.errors import InputError
 from creditfolio.holdings.grid import Cell, Grid, Share, check_size
+from creditfolio.holdings.vocabulary import FILING_CODES
 
 _SHEET = "{urn:schemas-microsoft-com:office:spreadsheet}"
 _MOST_SHEET_COLUMNS = 16_384
-
-# The codes of the form's Item C.4, in the words that holdings files use.
-_ASSET_CLASSES = {
-    "STIV": "Money market", "RA": "Repurchase agreement", "EC": "Equity", "EP": "Preferred stock", "LON": "Loan",
-    "DCO": "Derivative", "DCR": "Derivative", "DE": "Derivative", "DFE": "Derivative", "DIR": "Derivative",
-    "DO": "Derivative", "ABS-MBS": "MBS", "ABS-APCP": "ABS", "ABS-CBDO": "CLO", "ABS-O": "ABS",
-}  # fmt: skip
-_DEBT_CLASSES = {
-    "CORP": "Corporate", "UST": "Government", "USGA": "Government", "USGSE": "Government", "NUSS": "Government",
-    "MUN": "Municipal",
-}  # fmt: skip
 _HEADER: list[Cell] = [
     "issuer", "title", "lei", "cusip", "isin", "asset class", "market value (USD)", "face", "price", "currency",
     "country", "maturity", "coupon (%)", "coupon kind", "in default", "as of",
@@ -68,9 +58,9 @@ def _position(position: Element) -> list[Cell]:
 
     if get("assetCat") == "DBT":
         described = get("issuerConditional", "desc") or get("issuerCat")
-        asset_class = _DEBT_CLASSES.get(get("issuerCat"), f"Other issuer type: {described}")
+        asset_class = FILING_CODES.get(get("issuerCat"), f"Other issuer type: {described}")
     else:
-        asset_class = _ASSET_CLASSES.get(get("assetCat"), "Other assets")
+        asset_class = FILING_CODES.get(get("assetCat"), "Other assets")
     value, face = _number(get("valUSD")), _number(get("balance")) if get("units") == "PA" else ""
     currency = get("curCd") or get("currencyConditional", "curCd")
     per_dollar = 1.0 if currency == "USD" else _number(get("currencyConditional", "exchangeRt"))

@@ -1,4 +1,4 @@
-"""Bonds whose yield to maturity, worked out from the price, is not what a holder can expect to earn."""
+"""Bonds whose yield, stated or worked out from the price, is not what a holder can expect to earn."""
 
 from collections.abc import Sequence
 
@@ -9,17 +9,19 @@ from creditfolio.errors import name_some
 from creditfolio.holdings import bond_math
 from creditfolio.holdings.maturities import Maturities
 from creditfolio.holdings.table import Table
-from creditfolio.holdings.terms import HIGHEST_DERIVED_YIELD, Terms
+from creditfolio.holdings.terms import HIGHEST_YIELD, Terms
 from creditfolio.units import counted, percent
 
 _ABOVE_PAR = 1.005
 _CALL_WITHIN_YEARS = 1.0
 _LOWER_TO_CALL = 0.01
 _ABOVE_PEERS = 0.03
+_NEAR_ZERO = 0.001
+_LOW_RATES = 0.02
 
 
 def warn_of_yields(table: Table, terms: Terms, used: Mask, issuers: Sequence[str], values: Array) -> None:
-    """Name the bonds priced for default, and those priced for a call, among those whose yields are `used`."""
+    """Of the bonds whose yields are `used`, name those priced for default or for a call, or yielding nothing."""
     derived = terms.derived & used
 
     def describe(chosen: Mask) -> tuple[str, str]:
@@ -30,11 +32,17 @@ def warn_of_yields(table: Table, terms: Terms, used: Mask, issuers: Sequence[str
             dict.fromkeys(issuers[row] for row in rows.tolist())
         )
 
-    if (capped := derived & (terms.yields >= HIGHEST_DERIVED_YIELD)).any():
+    if (capped := used & (terms.yields >= HIGHEST_YIELD)).any():
         size, names = describe(capped)
         table.log.warn(
-            f"The yield is cut to {HIGHEST_DERIVED_YIELD:.0%} for {size} priced for default, where a yield to maturity "
+            f"The yield is cut to {HIGHEST_YIELD:.0%} for {size} priced for default, where a yield to maturity "
             f"means nothing: {names}. Give them a pd of their own, or remove them."
+        )
+    if (idle := _yields_nothing(terms, used)).any():
+        size, names = describe(idle)
+        table.log.warn(
+            f"The yield is about zero or less for {size}, unlike the rest: {names}. It is used, but may stand for a "
+            "missing yield or coupon, or a call. Correct it, or give them a spread."
         )
     above_par = derived & (terms.price > _ABOVE_PAR)
     if not above_par.any():
@@ -47,6 +55,14 @@ def warn_of_yields(table: Table, terms: Terms, used: Mask, issuers: Sequence[str
             f"The yield to maturity is likely to overstate the spread of {size} priced above par {sign}. Highest "
             f"yield first: {names}. Add a column with the yield to worst, or the OAS, before buying them."
         )
+
+
+def _yields_nothing(terms: Terms, used: Mask) -> Mask:
+    """Where rates are low, only a long bond with no coupon or a yield well below zero is out of line."""
+    low = used & (terms.yields < _NEAR_ZERO)
+    if not low.any() or np.nanmedian(terms.yields) > _LOW_RATES:
+        return low
+    return low & ((terms.derived & (terms.coupon == 0) & (terms.years > 2)) | (terms.yields < -_LOW_RATES))
 
 
 def _near_call(table: Table, terms: Terms, above_par: Mask) -> Mask:
