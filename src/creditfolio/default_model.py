@@ -9,7 +9,7 @@ from typing import Literal
 import pandas as pd
 
 from creditfolio.errors import InputError, name_some, suggest
-from creditfolio.units import Rate, bounded_rate, parse_rate, whole_number
+from creditfolio.units import Rate, bounded_rate, parse_rate, plain_number, whole_number
 
 Table = pd.DataFrame | str | os.PathLike[str]
 """A labelled frame, or the path of a file that holds one."""
@@ -82,7 +82,7 @@ class DefaultModel:
                 values[name] = bounded_rate(values[name], name.replace("_", " "), low, high)
         if self.t_dof is not None:
             values["t_dof"] = _within(self.t_dof, "t dof", 1, 1e6, "Leave it out for the Gaussian copula.")
-        values["horizon"] = _within(self.horizon, "horizon", 0.001, 50, "Give it in years.")
+        values["horizon"] = _within(self.horizon, "horizon", 0.001, 50, "Give it in years, such as 0.5.")
         values["seed"] = whole_number(self.seed, "seed", 0)
         values["repair"] = REPAIRS[0] if self.repair is True else self.repair or None
         if self.repair is not None and self.repair not in REPAIRS:
@@ -115,7 +115,7 @@ def _is_figure(value: object) -> bool:
 
 
 def _within(value: object, name: str, low: float, high: float, remedy: str) -> float:
-    number = parse_rate(value, name)
+    number = plain_number(value, name, remedy)
     if not low <= number <= high:
         raise InputError(f"{name}: {number:g} is not between {low:g} and {high:,.0f}. {remedy}")
     return number

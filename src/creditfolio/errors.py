@@ -44,6 +44,7 @@ def list_lines(lines: Sequence[str], total: int | None = None) -> str:
 def suggest(name: str, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or lists the known ones."""
     by_folded = {str(each).casefold(): str(each) for each in known}
-    if near := get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.6):
+    begun = [each for each in by_folded if name and each.startswith(name.casefold())]
+    if near := get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.6) or begun:
         return f"Did you mean '{by_folded[near[0]]}'?"
     return f"Choose from {name_some(sorted(by_folded.values()), 12)}."

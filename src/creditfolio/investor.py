@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from creditfolio.errors import InputError
-from creditfolio.units import Rate, bounded_rate, parse_rate
+from creditfolio.units import Rate, bounded_rate, plain_number
 
 DEFAULT_RISK_AVERSION = 5.0
 DEFAULT_RISK_FREE = 0.035
@@ -39,12 +39,12 @@ class Investor:
             risk_aversion=None if risk_aversion is None else checked_risk_aversion(risk_aversion),
             risk_free=None if risk_free is None else bounded_rate(risk_free, "risk-free rate", -0.5, 1),
             max_allocation=bounded_rate(max_allocation, "max allocation", 0, math.inf),
-            liquidity_premium=bounded_rate(liquidity_premium, "liquidity premium"),
+            liquidity_premium=bounded_rate(liquidity_premium, "liquidity premium", usual="bp"),
         )
 
 
 def checked_risk_aversion(value: object) -> float:
-    aversion = parse_rate(value, "risk aversion")
+    aversion = plain_number(value, "risk aversion", "Give one such as 5.")
     if aversion <= 0:
         raise InputError(
             f"risk aversion: {aversion:g} is not above zero. Risk aversion is 1 - gamma, so the paper's gamma of "

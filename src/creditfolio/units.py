@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from decimal import Decimal
 
 from creditfolio.errors import InputError
@@ -25,14 +26,28 @@ def parse_rate(value: object, name: str) -> float:
     return number
 
 
-def bounded_rate(value: object, name: str, low: float = 0.0, high: float = 1.0) -> float:
-    """`parse_rate`, refusing what lies outside [low, high]."""
+def _has_unit(value: object) -> bool:
+    return isinstance(value, str) and value.strip().lower().endswith(("%", "bp", "bps"))
+
+
+def plain_number(value: object, name: str, remedy: str) -> float:
+    """A finite number that is not a rate, and so takes no unit."""
+    with suppress(InputError):
+        if not _has_unit(value):
+            return parse_rate(value, name)
+    raise InputError(f"{name}: {value!r} is not a plain, finite number. {remedy}")
+
+
+def bounded_rate(value: object, name: str, low: float = 0.0, high: float = 1.0, usual: str = "%") -> float:
+    """`parse_rate`, refusing what lies outside [low, high]. `usual` is the unit that was most likely left off."""
     number = parse_rate(value, name)
     if low <= number <= high:
         return number
     side = f"below {low * 100:g}%" if number < low else f"above {high * 100:g}%"
-    has_unit = isinstance(value, str) and value.strip().lower().endswith(("%", "bp", "bps"))
-    hint = f" For {number:g} percent, write {number:g}%." if not has_unit and low <= number / 100 <= high else ""
+    word, scale = ("percent", 100) if usual == "%" else ("basis points", 10_000)
+    hint = f" For {number:g} {word}, write {number:g}{usual}." * (
+        not _has_unit(value) and low <= number / scale <= high
+    )
     raise InputError(f"{name}: {number * 100:g}% is {side}. Check the value, or its unit.{hint}")
 
 

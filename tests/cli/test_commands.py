@@ -156,3 +156,29 @@ def test_a_real_fund_gets_a_sensible_trade_list(run, real_data):
     assert answer["certainty_equivalent"] > answer["before"]["certainty_equivalent"]
     assert answer["distressed"]
     assert all(answer["trades"].get(name, {}).get("action") != "buy" for name in answer["distressed"])
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "words"),
+    [
+        ("allocate --max-allocation 80", 0, "write --max-allocation 80%"),
+        ("allocate --max-allocation 2", 0, "Mark-to-market risk is left out"),
+        ("allocate --risk-free 0.5", 0, "write 0.5%"),
+        ("allocate --horizon 10", 0, "10 years flatters"),
+        ("allocate --repair", 0, "--repair was not used"),
+        ("allocate --liquidity-premium 200bp", 0, "loss and liquidity"),
+        ("allocate --liquidity-premium 30", 2, "write 30bp"),
+        ("allocate --risk-aversion 5%", 2, "such as 5"),
+        ("allocate --horizon 6m", 2, "in years"),
+        ("allocate --migration moodys", 2, "or sp"),
+        ("optimize --max-weight 1", 0, "write 1%"),
+        ("optimize --trading-cost 0.25", 0, "0 purchases and 0 sales"),
+        ("optimize --exclude Ossery", 2, "Did you mean 'Ossery Drilling'"),
+        ("optimize --limit 'rating>=BB'", 2, "'rating:BB+ and below<=30%'"),
+        ("optimize --min-weight 5% --max-weight 3%", 3, "weight if held >= 5%  (nearest attainable: 3%)"),
+        ("optimize --limit 'spread>=400'", 3, "average spread >= 400  (nearest attainable: 0.07"),
+    ],
+)
+def test_a_likely_slip_is_pointed_out(run, line, status, words):
+    done = run(line.replace(" ", " holdings.csv ", 1))
+    assert (done.status, words in done.out + done.err) == (status, True)

@@ -71,7 +71,7 @@ def allocate(
         problem.notes.warn(
             f"At {percent(limit)} the default of every issuer would leave nothing, and only that stops the allocation."
         )
-    if binding and not marks_to_market(problem.model) and figures["volatility"] > 0:
+    if (binding or figures["allocation"] > 1) and not marks_to_market(problem.model) and figures["volatility"] > 0:
         problem.notes.warn(MARKET_RISK_LEFT_OUT)
     spread = float(problem.weight @ terms.over_period(problem.portfolio._numbers["spread"]))
     error = None if settled.error is None else max(each.error or 0.0 for _, each in stages.values())

@@ -14,6 +14,7 @@ from creditfolio.ratings import NOTCH, SCALE
 
 _OPEN_RANGE = re.compile(r"(.+?)\s+(?:and|or|&)\s+(below|lower|worse|above|higher|better)", re.IGNORECASE)
 _CLOSED_RANGE = re.compile(r"(.+?)(?:\.\.|\s+to\s+)(.+)", re.IGNORECASE)
+_RATING_FORMS = "Write one such as BB+ or Ba1, or a range such as 'BBB- and above', 'BB+ and below' or 'BB+..B-'."
 
 
 def _folded(text: object) -> str:
@@ -85,7 +86,7 @@ def membership(portfolio: Portfolio, name: str, value: str | tuple[str, ...], no
 def _notches(text: str) -> tuple[int, int]:
     """The best and worst notch meant. At the end of a range, a bare letter grade reaches over all its notches."""
     if (rating := parse_rating(text)) not in NOTCH:
-        raise InputError(f"A limit names the rating '{text}', which is not on the scale. {suggest(text, SCALE)}")
+        raise InputError(f"A limit names the rating '{text}', which is not on the scale. {_RATING_FORMS}")
     assert rating
     if text.strip().upper() != rating or f"{rating}+" not in NOTCH:
         return NOTCH[rating], NOTCH[rating]

@@ -81,7 +81,8 @@ class _Share(Limit):
 
     def __init__(self, share: Rate) -> None:
         name = re.sub(r"(?<=.)([A-Z])", r" \1", type(self).__name__).lower()
-        vars(self)["share"] = bounded_rate(share, name, 0, 0.25 if isinstance(self, TradingCost) else _MOST)
+        most, usual = (0.25, "bp") if isinstance(self, TradingCost) else (_MOST, "%")
+        vars(self)["share"] = bounded_rate(share, name, 0, most, usual)
 
 
 class TotalAllocation(_Share):
@@ -141,7 +142,7 @@ def parse_limit(text: str) -> Limit:
     else:
         subject, ends = "", {}
     column, colon, value = (piece.strip() for piece in subject.partition(":"))
-    if not column or (colon and not value):
+    if not column or (colon and not value) or (not colon and column.casefold() == "rating"):
         raise InputError(
             f"--limit {text!r} cannot be read. Write it like 'sector:Energy<=10%', 'rating:BB+ and below<=30%' or "
             "'3<=duration<=5', in quotes."

@@ -83,6 +83,10 @@ class Mandate:
         rules = [rule for limit in parsed for rule in self._rules(limit)]
         if fixed and fixed[0] <= self.most:
             self.cap, self.most = _sum_rule("total allocation", np.ones(len(today)), fixed[0], True), fixed[0]
+        # Holding nothing meets these two kinds in form alone, so where nothing else does, the limits conflict.
+        self.empty_is_hollow = self.most > 0 and any(
+            isinstance(each, limits.AverageLimit | limits.MinWeight) for each in parsed
+        )
         self.rules = list({rule.name: rule for rule in [*rules, self.cap]}.values())
 
     def program(self, rules: Iterable[Rule] | None = None) -> Program:
@@ -138,7 +142,8 @@ class Mandate:
             covered = groups.membership(self._portfolio, "rating", limit.rating, self._notes) > 0
             subject += f" ({limit.rating})"
         if limit.weight is not None:
-            weight = self._share(limit.weight, "max weight")
+            if (weight := self._share(limit.weight, "max weight")) == 1 >= self.most:
+                self._notes.warn("A largest weight of 100% limits nothing. For 1 percent, write 1%.")
             return Rule(subject, lambda value: Piece(upper=np.where(covered, value, np.inf)), weight)
         caps = groups.numbers(self._portfolio, str(limit.column))
         if (bad := (caps < 0) | (caps > max(self.most, 1))).any():
@@ -175,8 +180,6 @@ class Mandate:
 
         for bound, sign in ((limit.min, -1), (limit.max, 1)):
             if bound is not None:
-                if (sign * (values - bound) > 0).all():
-                    self._notes.warn(f"No issuer meets '{rule(bound, sign).name}', so only holding nothing does.")
                 yield rule(bound, sign)
 
     def _named(self, limit: limits.Freeze | limits.Exclude) -> Iterator[Rule]:

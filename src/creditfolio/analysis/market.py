@@ -1,5 +1,6 @@
 """From a portfolio and a model to each issuer's outcomes: default, recovery, downgrades and spread moves."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -120,6 +121,10 @@ def _with_shock(outcomes: Outcomes, model: DefaultModel, notes: Notes) -> Outcom
 def _transitions(table: Table, notes: Notes) -> tuple[Array, list[str], str]:
     if isinstance(table, str) and table.strip().lower() == "sp":
         return np.array(list(SP_TRANSITIONS.values())), list(SP_TRANSITIONS), SP_SOURCE
+    if isinstance(table, str) and table.isalpha() and not os.path.exists(table):
+        raise InputError(
+            f"--migration: there is no file '{table}'. Give a transition matrix, or sp for the shipped one."
+        )
     frame = read_transitions(table)
     notes.assume(*frame.attrs.get("notes", ()))
     return frame.to_numpy(float), list(frame.index), source_name(table, "transition matrix").replace("The ", "the ", 1)

@@ -90,12 +90,14 @@ def optimize(
     optimizer = Optimizer(problem, terms, earned, mandate)
     solution = optimizer.solution
     weights, worth = solution.weights, solution.point.certainty_equivalent
-    if weights.sum() > mandate.most - 1e-6 > 0 and not marks_to_market(problem.model):
+    if weights.sum() > min(mandate.most, 1) - 1e-6 > 0 and not marks_to_market(problem.model):
         notes.warn(MARKET_RISK_LEFT_OUT)
     if solution.point.least_wealth < 1e-3:
         notes.warn("If every issuer defaulted almost nothing would be left: only solvency stops more borrowing.")
     if not mandate.trading_cost:
         notes.assume("Trading is free (--trading-cost).")
+    elif (cost := mandate.trading_cost) >= 0.05:
+        notes.warn(f"Trading costs {cost:.0%} of each amount. For {cost:g} percent, write {cost:g}%.")
     engine = "Newton's method on expected utility, with the limits and optimality conditions checked"
 
     appraisal = Appraisal(problem, terms, earned, today, optimizer)

@@ -13,12 +13,13 @@ from creditfolio.analysis.problem import Problem, Terms
 from creditfolio.arrays import Array, Mask
 from creditfolio.engines.newton import LEAST_WEALTH, TOLERANCE, Solution, maximise
 from creditfolio.engines.objective import Objective
-from creditfolio.engines.program import SLACK, Program
+from creditfolio.engines.program import SLACK, Program, feasible_support
 from creditfolio.errors import CreditfolioError
 from creditfolio.models.conditional import Conditional
 from creditfolio.models.nodes import Demand
 
 SOLVENCY = "solvency if every issuer defaults"
+_LEAST_HELD = 1e-4
 
 
 class Optimizer:
@@ -38,6 +39,10 @@ class Optimizer:
             self.solution, self._held = (
                 counting.choose_issuers(self._program, self.relaxed, self._solve) or self._fail()
             )
+        if mandate.empty_is_hollow and self.solution.weights.sum() < _LEAST_HELD / 10:
+            something = Rule("some bonds are held", lambda _: Piece(row=(-np.ones(len(earned)), 0.0, -_LEAST_HELD)))
+            if feasible_support(mandate.program(rules := [*mandate.rules, something])) is None:
+                raise conflicts.explain(rules, mandate.today)
         self.error = None if self._losses.sampled else self._refine(demand)
         if not (
             self._program.allows(self.solution.weights) and counting.meets_counts(self._program, self.solution.weights)

@@ -94,7 +94,7 @@ def prepare(portfolio: Portfolio, model: DefaultModel | None, investor: Investor
     for value, kind in ((portfolio, Portfolio), (model, DefaultModel), (investor or Investor(), Investor)):
         if not isinstance(value, kind):
             hint = " Make one with read_portfolio or Portfolio.from_frame." * (kind is Portfolio)
-            raise InputError(f"Expected a creditfolio.{kind.__name__}, and got a {type(value).__name__}.{hint}")
+            raise InputError(f"Expected creditfolio.{kind.__name__}, and got {type(value).__name__}.{hint}")
     if tells_issuers_apart(model):
         portfolio = portfolio._listed()
     if investor is not None or marks_to_market(model):
@@ -132,6 +132,14 @@ def terms_of(problem: Problem, investor: Investor | None) -> Terms:
     elif rate is None:
         rate = DEFAULT_RISK_FREE
         notes.assume(f"The risk-free rate is {percent(rate)} a year (--risk-free).")
+    if rate >= 0.25:
+        notes.warn(f"The risk-free rate is {percent(rate, 0)} a year. For {rate:g} percent, write {rate:g}%.")
+    if (most := investor.max_allocation) > 1:
+        borrowing = f"Up to {percent(most, 0)} of wealth may be held, by borrowing at the risk-free rate"
+        if most < 5:
+            notes.assume(f"{borrowing} (--max-allocation).")
+        else:
+            notes.warn(f"{borrowing}. For {most:g} percent, write --max-allocation {most:g}%.")
     if investor.liquidity_premium:
         notes.assume(
             f"{basis_points(investor.liquidity_premium)} of each annual spread pays for liquidity, and is not counted."
@@ -141,7 +149,19 @@ def terms_of(problem: Problem, investor: Investor | None) -> Terms:
 
 def earned_spreads(problem: Problem, terms: Terms) -> Array:
     """Each issuer's pay for credit risk over the period."""
-    return terms.earned(problem.portfolio._require("spread", NO_SPREAD))
+    earned = terms.earned(problem.portfolio._require("spread", NO_SPREAD))
+    doubt_long_horizon(problem, earned)
+    return earned
+
+
+def doubt_long_horizon(problem: Problem, earned: Array) -> None:
+    if (years := problem.model.horizon) > 1:
+        unpaid = float(problem.portfolio._numbers["weight"] @ (problem.losses.outcomes.pd * earned)) / 2
+        problem.notes.warn(
+            f"A horizon of {years:g} years flatters the bonds. One that defaults is still paid the whole "
+            f"period's spread, which adds about {basis_points(unpaid)} to today's premium, and what happens to prices "
+            "before the end does not count."
+        )
 
 
 def suspects(problem: Problem, earned: Array) -> tuple[Mask, Mask]:
@@ -158,7 +178,10 @@ def name_suspects(problem: Problem, earned: Array) -> None:
         if (found := found & (weight > 0)).any():
             gain = float(weight[found] @ (earned - problem.losses.expected_loss)[found])
             listed = name_some(names[found][np.argsort(-weight[found], kind="stable")])
+            remedy = "Give them a pd of their own"
+            if reason == CANNOT_LOSE:
+                remedy = "Shorten the horizon" if problem.model.horizon > 1 else "Leave them out"
             problem.notes.warn(
                 f"{reason}: {listed}. They are {percent(math.fsum(weight[found]))} of the portfolio and supply "
-                f"{basis_points(gain)} of its premium. Give them a pd of their own before you rely on that."
+                f"{basis_points(gain)} of its premium. {remedy} before you rely on that."
             )

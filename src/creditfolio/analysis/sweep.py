@@ -16,7 +16,7 @@ from creditfolio.analysis.allocation import MARKET_RISK_LEFT_OUT, best_allocatio
 from creditfolio.analysis.cluster import spread_over
 from creditfolio.analysis.fixed_weights import ENGINE, FixedWeights, exactly, offered_premium, shape
 from creditfolio.analysis.market import marks_to_market
-from creditfolio.analysis.problem import NO_SPREAD, Problem, Terms, name_suspects, prepare, terms_of
+from creditfolio.analysis.problem import NO_SPREAD, Problem, Terms, doubt_long_horizon, name_suspects, prepare, terms_of
 from creditfolio.analysis.what_if import INVESTOR_INPUTS, MODEL_INPUTS, PORTFOLIO_INPUTS, changed, spreads_at
 from creditfolio.arrays import Array
 from creditfolio.default_model import DefaultModel
@@ -202,6 +202,7 @@ def _solved(problem: Problem, investor: Investor, points: list[Point]) -> list[d
             continue
         if not cases:
             name_suspects(problem, earned)
+            doubt_long_horizon(problem, earned)
         cases.append((terms, offered_premium(problem, earned)))
         rows.append({"offered_premium": cases[-1][1], "expected_loss": problem.expected_loss})
     if not cases:
@@ -213,7 +214,7 @@ def _solved(problem: Problem, investor: Investor, points: list[Point]) -> list[d
 
     settled = exactly(problem, aversion.max(), compute)
     provenance(problem, ENGINE, settled.given, settled.error)
-    if (settled["allocation"] == most).any() and not marks_to_market(problem.model):
+    if (settled["allocation"] >= np.minimum(most, 1)).any() and not marks_to_market(problem.model):
         problem.notes.warn(MARKET_RISK_LEFT_OUT)
     columns = {name: settled[name] for name in ("allocation", "unconstrained_allocation", "required_premium")}
     columns["certainty_equivalent"] = settled["certain_wealth"] - 1

@@ -61,7 +61,8 @@ def maximise(
     def at(weights: Array) -> Point | None:
         return objective.at(weights, program.trading_cost * program.turnover(weights))
 
-    point = (at(start.weights) if start else None) or objective.at(np.zeros(len(program.today)))
+    nothing = np.zeros(len(program.today))
+    point = (at(start.weights) if start else None) or at(nothing) or objective.at(nothing)
     assert point
     prices = start.prices if start and len(start.prices) == len(full.ceilings) else np.zeros(len(full.ceilings))
     moves: tuple[Array, ...] = ()

@@ -14,7 +14,8 @@ _rate = partial(percent, digits=2)
 def allocation_headline(result: Allocation) -> str:
     share = with_error(result, result.allocation, percent, "allocation")
     if result.premium <= 0:
-        return "Hold none of these bonds: their spread leaves no premium once the expected loss is paid for."
+        costs = "the expected loss and liquidity are" if result.liquidity_premium else "the expected loss is"
+        return f"Hold none of these bonds: their spread leaves no premium once {costs} paid for."
     if result.binding_limit == "max_allocation":
         return f"Hold {percent(result.allocation)} of your wealth in these bonds, the most that you allow."
     if result.allocation > 1:
