@@ -137,6 +137,7 @@ def test_form_n_port():
     unrated, rated = read(filing), read(filing, assume_rating="BB")
     assert (unrated.bonds, unrated.market_value, unrated.file_value) == (2, 300, 1000)
     assert "In default" in notes(unrated)
+    assert read(f"<SEC-DOCUMENT>1.txt : 20260529\n<TYPE>NPORT-P\n<XML>\n{filing}\n</XML>\n</SEC-DOCUMENT>").bonds == 2
     assert list(reasons(rated).values()) == ["in default", "municipal", "securitised"]
     assert rated.averages["yield"] == pytest.approx(0.05)
 

@@ -126,8 +126,9 @@ def test_a_bond_needs_a_name():
         ("Elmwood International Finance II", "Elmwood International Finance III", 2),
         ("ELM SE NC5 RegS", "ELM SE PNC12", 1),
         ("ELM POWER 1ST MORTGAGE 01/34 4.85", "ELM POWER 1ST REF MORT 01/35 5", 1),
+        ("ELM CORP Variable rate, due 01/15/2031", "ELM CORP 5%, due 01/15/2030", 1),
         ("Elm Inc Term Loan B", "Elm Inc", 1),
     ],
 )
 def test_names_as_providers_cut_and_extend_them(first, second, issuers):
-    assert read(f"name,market_value\n{first},1\n{second},1\n").issuers == issuers
+    assert read(f"name;market_value\n{first};1\n{second};1\n").issuers == issuers

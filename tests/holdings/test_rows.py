@@ -94,6 +94,7 @@ def test_names(name, reason):
         ("ISIN", "INE123A16AB1", "cash"), ("ISIN", "INE123A15011", "securitised"), ("ISIN", "INE123A01011", "equity"),
         ("ISIN", "INF123A22011", "fund units"), ("ISIN", "INE123A07AB1", None), ("assetCat", "ABS-O", "securitised"),
         ("assetCat", "DBT", None), ("issuerCat", "MUN", "municipal"), ("issuerCat", "CORP", None),
+        ("Type", "Cash Credit", None), ("Type", "Currencies", "cash"),
     ],
 )  # fmt: skip
 def test_other_evidence(header, cell, reason):

@@ -24,7 +24,7 @@ _DAY = (
 )
 _KINDS_OF_BOND = (
     r"[eg]?mtn|144a|reg ?s|frn|perp|(?:sr|jr)\.? (?:unsec|sec|sub)\w*|(?:company|bank|govt) guar\w*|(?:1st|2nd) lien"
-    r"|1st (?:ref )?mort\w*|local govt g\w*|p?nc\d+|term (?:loan|b-?\d?)"
+    r"|1st (?:ref )?mort\w*|local govt g\w*|p?nc\d+|(?:variable|floating) rate,? due|term (?:loan|b-?\d?)"
 )
 _HAS_TERMS = re.compile(rf"[%/(^*#£†~]|\d[-.a-z]+\d|\s(?:due |fxd?-|(?:{_KINDS_OF_BOND})\b)|- ?globa", re.IGNORECASE)
 _TERMS = re.compile(

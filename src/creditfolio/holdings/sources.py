@@ -20,7 +20,7 @@ from creditfolio.holdings.text_files import decode, split
 from creditfolio.holdings.workbooks import read_workbook
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MARKUP = re.compile(r"\s*<(?:[?!]|\w[^<>]*>\s*<)")
+_MARKUP = re.compile(r"\s*<(?:[?!]|SEC-DOCUMENT>|\w[^<>]*>\s*<)")
 _FOREIGN_MARKS = {b"%PDF": "a PDF", b"\x1f\x8b": "compressed"}
 
 

@@ -20,8 +20,8 @@ FILING_CODES = {
 }  # fmt: skip
 # The words of asset classes and section headings; the first that fits decides.
 _CLASSES = {
-    CASH: r"cash(?![ -](?:bonds?|pay))|money market|repos?|repurchase|treps|deposits?|commercial papers?|cp|cd"
-    r"|currency(?! (?:for|fut|sw|op|bond))|net current assets|receivables?|payables?"
+    CASH: r"cash(?![ -](?:bonds?|pay|credit))|money market|repos?|repurchase|treps|deposits?|commercial papers?|cp|cd"
+    r"|currencies|currency(?! (?:for|fut|sw|op|bond))|net current assets|receivables?|payables?"
     r"|short.term (?:reserves|investments?)|margins?|geldmarkt|barmittel|kasse|liquidit[ée]s",
     DERIVATIVE: r"derivatives?|derivate|swaps?|cds|cdx|irs|trs|futures?|forwards?|fwd|fx|options?|swaptions?",
     OTHER: r"other assets|other issuer type|commodit(?:y|ies)",
@@ -29,7 +29,7 @@ _CLASSES = {
     r"|collateralized|ptc|pfandbriefe?",
     FUND: r"etfs?|(?<!sinking )funds?|investment compan(?:y|ies)",
     CORPORATE: r"corp|corporates?|credit|debentures?|ncds?|high yield|investment grade|convertibles?|loans?|psu"
-    r"|non.gov\w+|unternehmensanleihen?",
+    r"|revolvers?|non.gov\w+|unternehmensanleihen?",
     MUNICIPAL: r"munis?|municipals?|local authorit(?:y|ies)|provincial",
     GOVERNMENT: r"governments?|govt|treasury|treasuries|sovereigns?|agency|agencies|supranationals?|gilts?|t.?bills?"
     r"|federal|g.?secs?|sdl|state development|staatsanleihen?|schatzwechsel",

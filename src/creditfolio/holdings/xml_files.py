@@ -21,6 +21,8 @@ def read_xml(text: str, source: str) -> list[Grid]:
 
     if re.search(r"<(!doctype html|html|table)\b", text[:1000], re.IGNORECASE) and "<Workbook" not in text[:1000]:
         raise InputError(f"{source} is a web page, not a table. Open it in a spreadsheet and save it as CSV or xlsx.")
+    if text.lstrip().startswith("<SEC-DOCUMENT>"):  # EDGAR's complete submission wraps the form.
+        text = text.partition("<XML>")[2].partition("</XML>")[0]
     try:
         root = fromstring(re.sub(r"&(?!#?\w+;)", "&amp;", text.strip()))
     except DefusedXmlException:
