@@ -2,6 +2,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from creditfolio.engines.program import feasible_support
 from enumeration import Enumerated, portfolio_of
 from hypothesis import given
 from hypothesis import strategies as st
@@ -244,3 +245,26 @@ def test_sampled_weights_carry_standard_errors():
     errors = np.hypot(first.standard_errors["weights"], second.standard_errors["weights"])
     assert 0 < errors.max() < 1e-3
     assert (abs(first.weights - second.weights) <= 5 * errors + 1e-6).all()
+
+
+def test_a_conflict_is_explained_though_the_solver_is_unsure_at_its_edge(monkeypatch):
+    def unsure(program):
+        if 0 < abs(program.upper[0] - 0.1) < 1e-6:
+            raise cf.CreditfolioError("unsure")
+        return feasible_support(program)
+
+    monkeypatch.setattr("creditfolio.analysis.conflicts.feasible_support", unsure)
+    with pytest.raises(cf.InfeasibleError) as raised:
+        optimum(cf.MaxWeight(0.05), cf.TotalAllocation(0.8))
+    assert raised.value.attainable["issuer weight <= 5%"] == approx(0.1, abs=1e-4)
+
+
+def test_trading_costs_on_the_edge_of_ruin():
+    frame = FRAME.assign(spread=SPREAD + 0.03)
+    result = optimum(cf.TradingCost(0.02), bonds=portfolio_of(frame), investor=cf.Investor(0.5, 0.02, max_allocation=3))
+    weights, spread = result.weights.to_numpy(), frame["spread"].to_numpy()
+    rate, friction = 0.02 - 0.02 * result.turnover, 0.02 * np.sign(weights - TODAY)
+    assert 0 < TRUTH.wealth(weights, spread, rate).min() < 0.01
+    # Per unit of what is left at worst, every issuer that is traded and held gains the same.
+    gain = (TRUTH.gradient(weights, spread, 0.5, rate) - friction) / (1 - frame["recovery"] - spread + friction)
+    assert np.ptp(gain[(friction != 0) & (weights > 0)]) < 1e-6

@@ -1,4 +1,5 @@
 import io
+import json
 import os
 import pty
 import signal
@@ -182,3 +183,11 @@ def test_a_real_fund_gets_a_sensible_trade_list(run, real_data):
 def test_a_likely_slip_is_pointed_out(run, line, status, words):
     done = run(line.replace(" ", " holdings.csv ", 1))
     assert (done.status, words in done.out + done.err) == (status, True)
+
+
+def test_what_a_library_prints_from_c_stays_out_of_the_json():
+    code = (
+        "import os, creditfolio.cli as cli; main = cli.main; cli.main = lambda: (os.write(1, b'x'), main()); cli.run()"
+    )
+    out = subprocess.check_output([sys.executable, "-c", code, "allocate", *UNIFORM.split(), "--json"], text=True)
+    assert json.loads(out)["premium"] == approx(0.003)

@@ -1,6 +1,7 @@
 """When limits cannot all hold: a smallest set that conflicts, and how far each would have to give."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import combinations
 from math import comb
 
@@ -38,9 +39,13 @@ def explain(rules: Sequence[Rule], today: Array) -> CreditfolioError:
             lines.append(f"  {rule.name}")
             continue
         fails, works = rule.value, rule.loosest
-        while abs(works - fails) > 1e-8 * max(abs(works), 0.1):
-            middle = (works + fails) / 2
-            fails, works = (fails, middle) if holds(others, rule.build(middle)) else (middle, works)
+        with suppress(CreditfolioError):  # at the very edge the solver may be unable to tell
+            while abs(works - fails) > 1e-8 * max(abs(works), 0.1):
+                middle = (works + fails) / 2
+                fails, works = (fails, middle) if holds(others, rule.build(middle)) else (middle, works)
+        if abs(works - fails) > 1e-3 * max(abs(works), 0.1):
+            lines.append(f"  {rule.name}")
+            continue
         attainable[rule.name] = round(works, 7)
         lines.append(f"  {rule.name}  (nearest attainable: {rule.shown(attainable[rule.name])})")
     return InfeasibleError(

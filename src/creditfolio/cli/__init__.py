@@ -59,6 +59,9 @@ def main(words: Sequence[str] | None = None) -> None:
 def run() -> None:
     """`main` as a whole process. Most of its objects are the libraries', and searching those for garbage is idle."""
     gc.set_threshold(200_000)
+    if "--json" in sys.argv:  # HiGHS prints a stray line from C now and then, which must not land in the JSON
+        sys.stdout = os.fdopen(os.dup(1), "w")
+        os.dup2(2, 1)
     try:
         main()
     finally:

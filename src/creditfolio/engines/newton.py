@@ -16,6 +16,7 @@ LEAST_WEALTH = 1e-6
 
 TOLERANCE = 1e-7  # on the optimality conditions, as a weight
 _ACCEPTABLE = 1e-6  # where rounding stops the steps before that
+_NEAR_RUIN = 0.01
 _MOST_STEPS = 200
 _NOISE = 2e-11  # a smaller gain is lost in the error of the sum of exponentials
 
@@ -48,7 +49,7 @@ def _optimality(program: Program, weights: Array, slopes: Slopes, prices: Array)
     wanted = weights + reduced / stiffness - program.today
     wanted = program.today + np.sign(wanted) * np.maximum(np.abs(wanted) - friction, 0)
     unmet = np.abs(np.clip(wanted, program.lower, program.upper) - weights).max()
-    return reduced, float(max(unmet, np.minimum(program.room(weights), 100 * prices).max()))
+    return reduced, float(max(unmet, np.minimum(program.room(weights), prices / stiffness.min()).max()))
 
 
 @one_blas_thread
@@ -68,10 +69,13 @@ def maximise(
     moves: tuple[Array, ...] = ()
     best, stalled, softening = np.inf, 0, 1.0
     for _ in range(_MOST_STEPS):
-        slopes, feasible = objective.slopes(point, moves), full.allows(point.weights)
+        friction = program.trading_cost * np.sign(point.weights - program.today)
+        slopes, feasible = objective.slopes(point, moves, friction), full.allows(point.weights)
         reduced, residual = _optimality(full, point.weights, slopes, prices)
         best, stalled = min(best, residual), stalled + 1 if residual > 0.9 * best else 0
-        if feasible and (residual <= tolerance or (stalled > 2 and residual <= _ACCEPTABLE)):
+        # Near ruin no single weight can move far, while several together still can. Only the last step tells.
+        resting = point.least_wealth > _NEAR_RUIN or (moves and np.abs(moves[0]).max() <= 100 * tolerance)
+        if feasible and resting and (residual <= tolerance or (stalled > 2 and residual <= _ACCEPTABLE)):
             return Solution(point, slopes, prices, reduced, residual)
         # The quadratic model knows nothing of ruin, so a step may use up only part of what is left at worst.
         careful = solvent(program, objective, growth, max(point.least_wealth / 8, LEAST_WEALTH))

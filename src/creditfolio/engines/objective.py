@@ -125,7 +125,9 @@ class Objective:
         worth = math.exp(min(marginal + aversion * math.log(certain), 700))
         return Point(weights, least, certain - 1, worth, t, np.exp(logs - marginal))
 
-    def _tilted(self, point: Point, block: int, nodes: slice, stiff: Array) -> tuple[Array, Array, Array]:
+    def _tilted(
+        self, point: Point, block: int, nodes: slice, stiff: Array, earned: Array
+    ) -> tuple[Array, Array, Array]:
         """A block's tilted means of L - earned [issuer, t, node, inner], its curvatures, and the inner posterior."""
         count, logs = len(point.t), self._given.inner_log_weight(block, nodes)[None]
         size, alone = len(self._given.blocks[block]), logs.shape[2] == 1
@@ -134,7 +136,7 @@ class Objective:
         second = np.empty((size, 1 if alone else first[0].size))
         for issuers in self._tiles[block]:
             probability, loss = self._outcomes(block, issuers, nodes)
-            apart = (loss - self._earned[issuers, None, None])[:, None]
+            apart = (loss - earned[issuers, None, None])[:, None]
             factors = exponentials(point.t, self._below_worst(point.weights, issuers, loss))
             sums = tilt(probability, np.concatenate([factors, factors := factors * apart, factors * apart], axis=1))
             total, rows = sums[:, :count], slice(row, row := row + len(issuers))
@@ -146,8 +148,11 @@ class Objective:
         inner = np.exp(logs - log_sum_exp(logs)[..., None])
         return first, second[:, 0] if alone else second @ (stiff[..., None] * inner).ravel(), inner
 
-    def slopes(self, point: Point, directions: tuple[Array, ...] = ()) -> Slopes:
-        """The Hessian's low-rank part is sketched from random probes, and is exact along `directions`."""
+    def slopes(self, point: Point, directions: tuple[Array, ...] = (), friction: Array | float = 0.0) -> Slopes:
+        """The Hessian's low-rank part is sketched from random probes, and is exact along `directions`.
+
+        `friction` is the slope of the trading cost. It shapes the Hessian, but is left out of the gradient.
+        """
         given, count = self._given, len(point.weights)
         probes = self._probes / np.maximum(np.sqrt(np.abs(self._earned - self.premium)), 1e-3)[:, None]
         if probes.shape[1] < count:
@@ -161,7 +166,7 @@ class Objective:
                 return found
             stiff, means = point.t[:, None] * posterior, []
             for block, members in enumerate(given.blocks):
-                first, found[members, 1], inner = self._tilted(point, block, nodes, stiff)
+                first, found[members, 1], inner = self._tilted(point, block, nodes, stiff, self._earned - friction)
                 mean = np.einsum("itoj,toj->ito", first, inner) if inner.shape[2] > 1 else first
                 means.append((members, mean.reshape(len(members), -1)))
                 if inner.shape[2] > 1:
@@ -175,6 +180,7 @@ class Objective:
             return found
 
         found = sum(in_order(part, self._runs, "Marginal utility"), np.zeros(1))
+        found[:, 0] += friction
         return _factored(found, probes, given.blocks)
 
 
