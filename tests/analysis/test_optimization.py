@@ -2,7 +2,6 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from creditfolio.engines.program import feasible_support
 from enumeration import Enumerated, portfolio_of
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,6 +10,7 @@ from samples import aversions, holdings, loadings, portfolio, small_holdings
 from scipy.optimize import minimize
 
 import creditfolio as cf
+from creditfolio.engines.program import feasible_support
 
 FRAME = holdings().assign(spread=lambda frame: frame["spread"] + 0.006, cap=np.linspace(0.02, 0.2, 8))
 BONDS, TRUTH, SPREAD = portfolio_of(FRAME), Enumerated.of(FRAME), FRAME["spread"].to_numpy()
