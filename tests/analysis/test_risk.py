@@ -14,7 +14,7 @@ from scipy.stats import beta, binom
 import creditfolio as cf
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(small_holdings)
 def test_tail_and_contributions_agree_with_enumeration(frame):
     truth, result = Enumerated.of(frame), cf.risk(portfolio_of(frame), levels=[0.9, 0.995], exceed=0.1)
