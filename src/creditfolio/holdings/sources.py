@@ -57,7 +57,7 @@ def _read(source: Any) -> tuple[str, bytes | str]:
             name = getattr(source, "name", None)
             return Path(name).name if isinstance(name, str) else "the file", source.read(MOST_BYTES + 1)
         if not isinstance(source, str | os.PathLike):
-            raise InputError(f"A {type(source).__name__} cannot be read as a table. Give a path, a file or a frame.")
+            raise InputError(f"Expected a path, a file or a frame, and got {type(source).__name__}.")
         path = Path(source).expanduser()
         check_size(path.name, size=path.stat().st_size)
         with path.open("rb") as file:
