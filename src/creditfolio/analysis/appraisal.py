@@ -1,6 +1,5 @@
 """What an optimum means against today's holdings: the trades, the risk before and after, and the fair spreads."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 
 from creditfolio.analysis.accuracy import settle, standard_error, standard_errors
 from creditfolio.analysis.distribution import TAIL_LEVEL
-from creditfolio.analysis.fixed_weights import FixedWeights, shape
+from creditfolio.analysis.fixed_weights import FixedWeights, ruin_depth, shape
 from creditfolio.analysis.optimizer import Optimizer
 from creditfolio.analysis.problem import Problem, Terms
 from creditfolio.analysis.refinement import distribute
@@ -19,7 +18,6 @@ from creditfolio.arrays import Array, Mask
 from creditfolio.engines.newton import LEAST_WEALTH
 from creditfolio.engines.objective import Objective, Point
 from creditfolio.engines.transform import LossTransform
-from creditfolio.engines.utility import EDGE
 from creditfolio.models.conditional import Conditional
 from creditfolio.models.nodes import Demand
 from creditfolio.portfolio import Portfolio
@@ -85,8 +83,7 @@ class Appraisal:
                 found.append(expected + premium - objective.slopes(point).gradient)
             return {"fair": np.array(found)}
 
-        worst = float(today @ (problem.losses.bounds[1] - expected))
-        tilt = terms.aversion * min(-math.log(max(1 - worst / terms.growth, 1e-300)), EDGE)
+        tilt = terms.aversion * ruin_depth(problem, today, terms.growth)
         demand = Demand(tilt=tilt, concentration=float(today.max()), samples=4 * _SAMPLES)
         return terms.market_spread(settle(problem.losses, demand, compute, floor=0.01).figures["fair"])
 

@@ -1,16 +1,14 @@
 """Today's holding, judged under the user's model or a variation of it."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from creditfolio.analysis.accuracy import Settled
-from creditfolio.analysis.fixed_weights import FixedWeights, exactly, offered_premium
+from creditfolio.analysis.fixed_weights import FixedWeights, exactly, offered_premium, ruin_depth
 from creditfolio.analysis.problem import Problem, Terms
 from creditfolio.arrays import Array
-from creditfolio.engines.utility import EDGE
 from creditfolio.models.factors import Factors, one_factor
 
 _Compute = Callable[[FixedWeights], Mapping[str, Array]]
@@ -28,9 +26,7 @@ class Case:
 
     def _settled(self, problem: Problem, aversion: float, most: float, compute: _Compute) -> Settled:
         """`exactly`, for allocations up to `most`. Short of the solvency limit they need fewer nodes in the tail."""
-        worst = most * (float(problem.weight @ problem.losses.bounds[1]) - problem.expected_loss) / self.terms.growth
-        reach = min(-math.log(max(1 - worst, 1e-300)) / EDGE, 1)
-        found = exactly(problem, aversion * reach, compute)
+        found = exactly(problem, aversion, compute, ruin_depth(problem, most * problem.weight, self.terms.growth))
         self.errors.append(found.error or 0.0)
         return found
 

@@ -8,7 +8,7 @@ from math import comb
 from creditfolio.analysis.mandate import Piece, Rule, program_of
 from creditfolio.arrays import Array
 from creditfolio.engines.program import feasible_support
-from creditfolio.errors import CreditfolioError, InfeasibleError, list_lines
+from creditfolio.errors import SCREENFUL, CreditfolioError, InfeasibleError, list_lines
 
 _MOST_TRIALS = 400  # subsets searched for a conflict smaller than the first one found
 
@@ -31,23 +31,26 @@ def explain(rules: Sequence[Rule], today: Array) -> CreditfolioError:
         if smaller := next((some for some in combinations(rules, size) if not holds(some)), None):
             conflict = list(smaller)
             break
-    lines: list[str] = []
-    attainable = {}
-    for rule in conflict:
+
+    def nearest(rule: Rule) -> float | None:
+        """The value closest to its own at which the rule agrees with the rest of the conflict."""
         others = [each for each in conflict if each is not rule]
-        if rule.value is None or len(lines) >= 20 or not holds(others, rule.build(rule.loosest)):
-            lines.append(f"  {rule.name}")
-            continue
+        if rule.value is None or not holds(others, rule.build(rule.loosest)):
+            return None
         fails, works = rule.value, rule.loosest
         with suppress(CreditfolioError):  # at the very edge the solver may be unable to tell
             while abs(works - fails) > 1e-8 * max(abs(works), 0.1):
                 middle = (works + fails) / 2
                 fails, works = (fails, middle) if holds(others, rule.build(middle)) else (middle, works)
-        if abs(works - fails) > 1e-3 * max(abs(works), 0.1):
-            lines.append(f"  {rule.name}")
-            continue
-        attainable[rule.name] = round(works, 7)
-        lines.append(f"  {rule.name}  (nearest attainable: {rule.shown(attainable[rule.name])})")
+        return None if abs(works - fails) > 1e-3 * max(abs(works), 0.1) else round(works, 7)
+
+    attainable = {rule.name: value for rule in conflict[:SCREENFUL] if (value := nearest(rule)) is not None}
+    lines = [
+        f"  {rule.name}  (nearest attainable: {rule.shown(attainable[rule.name])})"
+        if rule.name in attainable
+        else f"  {rule.name}"
+        for rule in conflict
+    ]
     return InfeasibleError(
         f"These limits cannot all hold:\n{list_lines(lines)}\n"
         "Drop one of them, or move it to its nearest attainable value, at which it agrees with the others listed.",

@@ -51,8 +51,7 @@ def build_factors(portfolio: Portfolio, model: DefaultModel, pd_: Array, annual_
         else:
             matrix = _filled(portfolio, correlation[0])
             factors = _from_matrix(portfolio, model, matrix, f"A correlation of {correlation[0]:g} throughout", notes)
-    no_table = model.factor_correlation is None and isinstance(model.sector_correlation, float | None)
-    if model.repair and no_table and model.default_correlation is None and not _needs_matrix(model):
+    if model.repair and not _has_matrix(model):
         notes.warn("--repair was not used, as there is no matrix to repair.")
     if model.t_dof is not None:
         notes.assume(f"Defaults follow a Student t copula with {model.t_dof:g} degrees of freedom.")
@@ -61,8 +60,15 @@ def build_factors(portfolio: Portfolio, model: DefaultModel, pd_: Array, annual_
     return replace(factors, dof=model.t_dof)
 
 
-def _needs_matrix(model: DefaultModel) -> bool:
-    return model.correlation_matrix is not None or (isinstance(model.correlation, float) and model.correlation < 0)
+def _has_matrix(model: DefaultModel) -> bool:
+    """Whether the model is given as a matrix, or may have to become one."""
+    return (
+        any(
+            each is not None for each in (model.correlation_matrix, model.default_correlation, model.factor_correlation)
+        )
+        or not isinstance(model.sector_correlation, float | None)
+        or (isinstance(model.correlation, float) and model.correlation < 0)
+    )
 
 
 def _lower(source: str) -> str:

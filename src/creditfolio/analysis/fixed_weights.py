@@ -1,5 +1,6 @@
 """Today's weights and one number to choose: the exact figures behind allocate, premium, sweeps and the report."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 
@@ -67,10 +68,18 @@ def _cases(*arguments: Array | float) -> list[Array]:
     return list(np.broadcast_arrays(*(np.atleast_1d(np.asarray(each, dtype=float)) for each in arguments)))
 
 
-def exactly(problem: Problem, aversion: float, compute: Callable[[FixedWeights], Mapping[str, Array]]) -> Settled:
-    """Settle the figures that `compute` gives, for risk aversions up to `aversion`."""
+def ruin_depth(problem: Problem, weights: Array, growth: float) -> float:
+    """The log of the factor by which the worst outcome shrinks wealth held in these weights; at most EDGE."""
+    worst = float(weights @ (problem.losses.bounds[1] - problem.losses.expected_loss))
+    return min(-math.log(max(1 - worst / growth, 1e-300)), EDGE)
+
+
+def exactly(
+    problem: Problem, aversion: float, compute: Callable[[FixedWeights], Mapping[str, Array]], depth: float = EDGE
+) -> Settled:
+    """Settle the figures that `compute` gives, for risk aversions up to `aversion` and a `ruin_depth` up to `depth`."""
     weight = problem.weight
-    demand = Demand(tilt=aversion * EDGE, concentration=float(weight.max()) / problem.losses.copies)
+    demand = Demand(tilt=aversion * depth, concentration=float(weight.max()) / problem.losses.copies)
     return settle(problem.losses, demand, lambda given: compute(FixedWeights(problem, LossTransform(given, weight))))
 
 

@@ -1,6 +1,7 @@
 """A loss distribution on finitely many points, and its tail figures."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,15 +16,16 @@ class Law:
     losses: Array
     probabilities: Array
 
-    def __post_init__(self) -> None:
-        # Summed from the far end, where the small probabilities are.
-        vars(self)["_from"] = np.minimum(np.append(np.cumsum(self.probabilities[::-1])[::-1], 0.0), 1)
+    @cached_property
+    def _from(self) -> Array:
+        """The probability of each point or a later one, summed from the far end, where the small ones are."""
+        return np.minimum(np.append(np.cumsum(self.probabilities[::-1])[::-1], 0.0), 1)
 
     def exceedance(self, loss: ArrayLike) -> Array:
-        return vars(self)["_from"][np.searchsorted(self.losses, np.asarray(loss) + 1e-12, "right")]
+        return self._from[np.searchsorted(self.losses, np.asarray(loss) + 1e-12, "right")]
 
     def _point(self, level: float) -> int:
-        return int(np.searchsorted(-vars(self)["_from"][1:], -(1 - level) * (1 + 1e-9)))
+        return int(np.searchsorted(-self._from[1:], -(1 - level) * (1 + 1e-9)))
 
     def var(self, level: float) -> float:
         return float(self.losses[self._point(level)])
@@ -31,7 +33,7 @@ class Law:
     def tail_weights(self, level: float, losses: Array) -> Array:
         """Weights at `losses` under which the mean loss is the shortfall. The VaR's own atom counts in part."""
         point, weights = self._point(level), np.zeros(len(self.losses))
-        weights[point] = max(1 - level - vars(self)["_from"][point + 1], 0) / self.probabilities[point]
+        weights[point] = max(1 - level - self._from[point + 1], 0) / self.probabilities[point]
         weights[point + 1 :] = 1
         return weights[np.minimum(np.searchsorted(self.losses, losses - 1e-15), len(weights) - 1)] / (1 - level)
 

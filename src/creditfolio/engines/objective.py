@@ -153,7 +153,7 @@ class Objective:
 
         `friction` is the slope of the trading cost. It shapes the Hessian, but is left out of the gradient.
         """
-        given, count = self._given, len(point.weights)
+        given, count, earned = self._given, len(point.weights), self._earned - friction
         probes = self._probes / np.maximum(np.sqrt(np.abs(self._earned - self.premium)), 1e-3)[:, None]
         if probes.shape[1] < count:
             probes = np.column_stack([*directions, probes])
@@ -166,7 +166,7 @@ class Objective:
                 return found
             stiff, means = point.t[:, None] * posterior, []
             for block, members in enumerate(given.blocks):
-                first, found[members, 1], inner = self._tilted(point, block, nodes, stiff, self._earned - friction)
+                first, found[members, 1], inner = self._tilted(point, block, nodes, stiff, earned)
                 mean = np.einsum("itoj,toj->ito", first, inner) if inner.shape[2] > 1 else first
                 means.append((members, mean.reshape(len(members), -1)))
                 if inner.shape[2] > 1:

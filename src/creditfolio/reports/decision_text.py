@@ -5,10 +5,8 @@ from functools import partial
 from creditfolio.analysis.allocation import Allocation
 from creditfolio.analysis.premium import Premium
 from creditfolio.reports.document import Document, Table
-from creditfolio.reports.phrases import RISKS, or_none, order_name, period, with_error, written
+from creditfolio.reports.phrases import RISKS, or_none, order_name, period, rate, with_error, written
 from creditfolio.units import basis_points, percent
-
-_rate = partial(percent, digits=2)
 
 
 def allocation_headline(result: Allocation) -> str:
@@ -41,8 +39,8 @@ def _reasons(result: Allocation | Premium, prefix: str) -> str:
 def allocation_document(result: Allocation) -> Document:
     sure, over = (1 + result.risk_free) ** result.horizon - 1, period(result)
     lead = [
-        f"At a risk aversion of {result.risk_aversion:g} that is worth a sure {_rate(result.certainty_equivalent)} "
-        f"{over}, against {_rate(sure)} risk-free." * (result.allocation > 0),
+        f"At a risk aversion of {result.risk_aversion:g} that is worth a sure {rate(result.certainty_equivalent)} "
+        f"{over}, against {rate(sure)} risk-free." * (result.allocation > 0),
         _limit_sentence(result),
     ]
     split = [("Spread", result.spread), ("= expected loss", result.expected_loss)]
@@ -63,7 +61,7 @@ def allocation_document(result: Allocation) -> Document:
             "What simpler rules would say, before your limit",
             (),
             [*orders, ("Exact", or_none(result.unconstrained_allocation, percent, "no bound"))],
-            f"The loss has a volatility of {_rate(result.volatility)}{skew}. "
+            f"The loss has a volatility of {rate(result.volatility)}{skew}. "
             + or_none(
                 result.solvency_limit,
                 lambda limit: f"Only the exact answer heeds solvency, which ends at {percent(limit)}. ",
@@ -82,7 +80,7 @@ def _stages(result: Allocation) -> list[Table]:
             percent(stage["allocation"]),
             or_none(stage["unconstrained_allocation"], percent, "no bound"),
             basis_points(stage["premium"]),
-            _rate(stage["volatility"]),
+            rate(stage["volatility"]),
             or_none(stage["variance_share"], partial(percent, digits=0)),
         )
         for name, stage in result.by_risk.items()

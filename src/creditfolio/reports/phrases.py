@@ -6,6 +6,7 @@ from typing import Any
 
 from creditfolio.analysis.result import Computed, Result
 from creditfolio.reports.document import Document, Table
+from creditfolio.units import percent
 
 RISKS = {"default": "Default risk alone", "downgrades": "With downgrades", "spread_moves": "With spread moves"}
 SHOWN = 10  # rows of a long table
@@ -35,6 +36,10 @@ def with_error(result: Computed, value: float, form: Callable[[float], str], *ke
     for key in keys:
         error = error and error.get(key)
     return form(value) + (f" ± {form(error)}" if error else "")
+
+
+def rate(share: float) -> str:
+    return percent(share, 2)
 
 
 def money(amount: float) -> str:

@@ -1,7 +1,5 @@
 """Risk, the loss distribution and joint default, in words."""
 
-from functools import partial
-
 import pandas as pd
 
 from creditfolio.analysis.defaults import JointDefault
@@ -9,10 +7,8 @@ from creditfolio.analysis.distribution import LEVELS, TAIL_LEVEL, LossDistributi
 from creditfolio.analysis.risk import Risk
 from creditfolio.errors import name_some
 from creditfolio.reports.document import Document, Table
-from creditfolio.reports.phrases import RISKS, SHOWN, money, or_none, with_error, within, written
+from creditfolio.reports.phrases import RISKS, SHOWN, money, or_none, rate, with_error, within, written
 from creditfolio.units import percent
-
-_share = partial(percent, digits=2)
 
 
 def _level(level: float) -> str:
@@ -26,8 +22,8 @@ def _chance(probability: float) -> str:
 def risk_headline(result: Risk) -> str:
     level = TAIL_LEVEL if TAIL_LEVEL in result.var else max(result.var)
     return (
-        f"Expect to lose {_share(result.expected_loss)} of the portfolio {within(result)}; in the worst "
-        f"{_level(round(1 - level, 12))} of cases you lose {_share(result.expected_shortfall[level])} on average."
+        f"Expect to lose {rate(result.expected_loss)} of the portfolio {within(result)}; in the worst "
+        f"{_level(round(1 - level, 12))} of cases you lose {rate(result.expected_shortfall[level])} on average."
     )
 
 
@@ -43,7 +39,7 @@ def risk_document(result: Risk) -> Document:
         )
     value = result.market_value
     rows = [
-        (name, with_error(result, share, _share, *keys), *([money(share * value)] if value else []))
+        (name, with_error(result, share, rate, *keys), *([money(share * value)] if value else []))
         for name, share, keys in figures
     ]
     chances = [
@@ -87,9 +83,9 @@ def risk_document(result: Risk) -> Document:
 
 def _contributions(result: Risk, title: str, table: pd.DataFrame) -> Table:
     shown = table if title == "ratings" or len(table) <= SHOWN + 1 else table.head(SHOWN)
-    rows = [(str(name), *map(_share, row)) for name, row in zip(shown.index, shown.to_numpy(), strict=True)]
+    rows = [(str(name), *map(rate, row)) for name, row in zip(shown.index, shown.to_numpy(), strict=True)]
     if len(table) > len(shown):
-        rows.append((f"{len(table) - len(shown):,} others", *map(_share, table.iloc[len(shown) :].sum())))
+        rows.append((f"{len(table) - len(shown):,} others", *map(rate, table.iloc[len(shown) :].sum())))
     header = ("", "Weight", "Expected loss", "Volatility", f"Shortfall at {_level(max(result.var))}")
     return Table(
         f"Contributions by {title[:-1]}", header, rows, "--json and --output list all." * (len(rows) > len(shown))
@@ -97,9 +93,9 @@ def _contributions(result: Risk, title: str, table: pd.DataFrame) -> Table:
 
 
 def distribution_document(result: LossDistribution) -> Document:
-    rows = [(_level(level), _share(result.var(level)), _share(result.expected_shortfall(level))) for level in LEVELS]
+    rows = [(_level(level), rate(result.var(level)), rate(result.expected_shortfall(level))) for level in LEVELS]
     headline = (
-        f"The loss {within(result)} has a mean of {_share(result.expected_loss)}, over {len(result.losses):,} points."
+        f"The loss {within(result)} has a mean of {rate(result.expected_loss)}, over {len(result.losses):,} points."
     )
     return written(result, headline, [], [Table("The tail", ("Level", "VaR", "Expected shortfall"), rows)])
 

@@ -1,7 +1,6 @@
 """Which words go with which result, and those for a file's reading, a sweep and the paper's tables."""
 
 from collections.abc import Callable
-from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from creditfolio.analysis.result import Result
 from creditfolio.reports.document import Document, Table
-from creditfolio.reports.phrases import SHOWN, more, or_none, written
+from creditfolio.reports.phrases import SHOWN, more, or_none, rate, written
 from creditfolio.units import basis_points, counted, percent
 
 if TYPE_CHECKING:
@@ -47,7 +46,7 @@ def inspection_document(result: "Inspection") -> Document:
     headline = (
         f"{result.source} holds {counted(result.bonds, 'bond')} of {counted(result.issuers, 'issuer')}, {value}{dated}."
     )
-    years, share = "{:.1f} years".format, partial(percent, digits=2)
+    years = "{:.1f} years".format
     forms: dict[str, Callable[[float], str]] = {"spread": basis_points, "duration": years, "maturity": years}
     totals = [("Bonds kept", f"{result.bonds:,}", amount(result.market_value))]
     totals += [
@@ -56,7 +55,7 @@ def inspection_document(result: "Inspection") -> Document:
     ]
     totals += [("The whole file", f"{result.bonds + len(result.skipped):,}", amount(result.file_value))]
     largest = result.holdings.nlargest(SHOWN, "weight")
-    shown: dict[str, Callable[..., str]] = {"rating": str, "weight": share, "pd": share, "spread": basis_points}
+    shown: dict[str, Callable[..., str]] = {"rating": str, "weight": rate, "pd": rate, "spread": basis_points}
     shown = {name: form for name, form in shown.items() if name in largest}
     merged = [
         (issuer, others)
@@ -67,7 +66,7 @@ def inspection_document(result: "Inspection") -> Document:
     tables = [
         Table("Columns", ("Read as", "Header"), list(result.columns.items()), text_columns=2),
         Table("Rows", ("", "Rows", "Value"), totals),
-        Table("Averages, by value", (), [(key, forms.get(key, share)(each)) for key, each in result.averages.items()]),
+        Table("Averages, by value", (), [(key, forms.get(key, rate)(each)) for key, each in result.averages.items()]),
         Table(
             "Largest issuers",
             ("", *shown),
@@ -158,7 +157,7 @@ def sweep_document(table: pd.DataFrame) -> Document:
             "Before limit",
             lambda share: percent(share) if share < float("inf") else "no bound",
         ),
-        "certainty_equivalent": ("Worth a sure", partial(percent, digits=2)),
+        "certainty_equivalent": ("Worth a sure", rate),
         "offered_premium": ("Premium offered", basis_points),
         "required_premium": ("Required at limit", basis_points),
     }

@@ -1,23 +1,20 @@
 """The optimiser's result, in words."""
 
-from functools import partial
-
 import pandas as pd
 
 from creditfolio.analysis.optimization import Optimization
 from creditfolio.reports.document import Document, Table
-from creditfolio.reports.phrases import SHOWN, money, more, or_none, period, with_error, written
+from creditfolio.reports.phrases import SHOWN, money, more, or_none, period, rate, with_error, written
 from creditfolio.units import basis_points, counted, percent
 
-_share = partial(percent, digits=2)
 _POSITION = (
     ("In bonds", "allocation", percent),
     ("Issuers held", "issuers", "{:,.0f}".format),
-    ("Certainty equivalent", "certainty_equivalent", _share),
-    ("Premium", "premium", _share),
-    ("Expected loss", "expected_loss", _share),
-    ("Volatility", "volatility", _share),
-    ("Expected shortfall at 99%", "expected_shortfall", _share),
+    ("Certainty equivalent", "certainty_equivalent", rate),
+    ("Premium", "premium", rate),
+    ("Expected loss", "expected_loss", rate),
+    ("Volatility", "volatility", rate),
+    ("Expected shortfall at 99%", "expected_shortfall", rate),
 )
 
 
@@ -32,7 +29,7 @@ def optimization_headline(result: Optimization) -> str:
     if before is None:
         return f"{held}: today's holdings could leave you with nothing."
     change = f"{basis_points(abs(after - before))} {'more' if after >= before else 'less'}"
-    return f"{held}. That is worth a sure {_share(after)} {period(result)}, {change} than today's holdings."
+    return f"{held}. That is worth a sure {rate(after)} {period(result)}, {change} than today's holdings."
 
 
 def optimization_document(result: Optimization) -> Document:
@@ -77,8 +74,8 @@ def _trades(result: Optimization, action: str, trades: pd.DataFrame) -> Table:
     rows = [
         (
             str(name),
-            _share(row["weight_before"]),
-            _share(row["weight_after"]),
+            rate(row["weight_before"]),
+            rate(row["weight_after"]),
             *(or_none(abs(row[column]), money, "-") for column in amounts),
         )
         for name, row in trades.head(SHOWN).iterrows()

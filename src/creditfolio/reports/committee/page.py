@@ -20,7 +20,7 @@ from creditfolio.reports.committee.charts import charts_of, correlation_lines
 from creditfolio.reports.committee.tables import source_of
 from creditfolio.reports.decision_text import allocation_document
 from creditfolio.reports.document import Document, Table, printable
-from creditfolio.reports.phrases import money, or_none, period, with_error
+from creditfolio.reports.phrases import money, or_none, period, rate, with_error
 from creditfolio.reports.risk_text import risk_document
 from creditfolio.reports.trade_text import optimization_document
 from creditfolio.units import basis_points, percent
@@ -90,7 +90,7 @@ def _tiles(findings: Findings) -> list[tuple[str, str, str]]:
         ("Hold", with_error(findings, findings.allocation, percent, "allocation"), f"of wealth; {held} today"),
         ("Premium offered", basis_points(today["offered_premium"]), f"{period(findings)}, after expected loss"),
         ("Premium required", basis_points(today["required_premium"]), f"to hold today's {held}"),
-        ("Mean loss in the worst 1%", words.rate(shortfall), in_money),
+        ("Mean loss in the worst 1%", rate(shortfall), in_money),
     ]
 
 
@@ -134,7 +134,7 @@ def _answer(findings: Findings, row: Mapping[Any, Any]) -> dict[str, str]:
     error = row.get("standard_error", 0)
     return {
         "allocation": percent(row["allocation"]) + (f" ± {percent(error)}" if error > 0 else ""),
-        "worth": words.rate(row["certainty_equivalent"]),
+        "worth": rate(row["certainty_equivalent"]),
         "required": basis_points(row["required_premium"]),
         "verdict": ("Justified" if row["justified"] else "Not justified") if findings.today["allocation"] else "None",
     }

@@ -22,8 +22,7 @@ from creditfolio.reports.committee.figures import (
     line,
     not_drawn,
 )
-from creditfolio.reports.committee.words import rate
-from creditfolio.reports.phrases import within
+from creditfolio.reports.phrases import rate, within
 from creditfolio.units import basis_points, counted
 
 _MOST_BARS = 12

@@ -1,19 +1,16 @@
 """The committee's findings in plain words, and its stresses as a table of text."""
 
 from collections.abc import Callable
-from functools import partial
 
 from creditfolio.analysis.committee import Findings
 from creditfolio.analysis.stress import MOST_PD_MULTIPLE
 from creditfolio.errors import name_some
 from creditfolio.reports.decision_text import allocation_headline
 from creditfolio.reports.document import Document, Table
-from creditfolio.reports.phrases import money, period, with_error, within, written
+from creditfolio.reports.phrases import money, period, rate, with_error, within, written
 from creditfolio.reports.risk_text import risk_headline
 from creditfolio.reports.trade_text import optimization_headline
 from creditfolio.units import basis_points, counted, percent
-
-rate = partial(percent, digits=2)
 
 
 def opening(findings: Findings) -> tuple[str, dict[str, str]]:
