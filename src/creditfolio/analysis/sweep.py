@@ -230,10 +230,10 @@ def _prepared(book: Book, model: DefaultModel, investor: Investor, premium: floa
     return paying(problem, terms_of(problem, investor), premium)
 
 
-def _earned(problem: Problem, terms: InvestorTerms, point: Point) -> Array:
+def _earned(problem: Problem, terms: InvestorTerms, point: Point, risk_moves: bool) -> Array:
     """Each issuer's pay at this point. A premium is already in the spreads where the losses depend on those."""
     book = problem.book
-    if "premium" in point and not risk_follows_spreads(book, problem.model):
+    if "premium" in point and not risk_moves:
         return problem.losses.expected_loss + bounded_rate(point["premium"], "premium", -1)
     if (spreads := spreads_at(book, point)) is not None:
         problem = replace(problem, book=book.changed(spread=spreads))
@@ -249,12 +249,12 @@ def _solved(problem: Problem, points: list[Point]) -> list[dict[str, Any]]:
         return terms_of(problem, replace(problem.investor, **dict(own)))
 
     paid_at: dict[tuple[float | None, ...], float] = {}
-
+    risk_moves = risk_follows_spreads(problem.book, problem.model)
     for point in points:
         try:
             terms = terms_at(tuple(each for each in point.items() if each[0] in INVESTOR_INPUTS))
             if (pay := tuple(map(point.get, _PAY))) not in paid_at:
-                earned = _earned(problem, terms, point)
+                earned = _earned(problem, terms, point, risk_moves)
                 paid_at[pay] = offered_premium(problem, earned)
         except InputError as error:
             rows.append({"error": str(error)})

@@ -1,6 +1,7 @@
-"""Roots of many increasing functions at once, by false position as improved by Anderson and Bjorck (BIT 13, 1973).
+"""Roots of many increasing functions at once, by Chandrupatla's method (Advances in Engineering Software 28, 1997).
 
-This stands in for scipy.optimize, whose import alone would take longer than a whole allocation.
+Each step interpolates through the last three points where that is safe, and otherwise bisects. This stands in for
+scipy.optimize, whose import alone would take longer than a whole allocation.
 """
 
 import math
@@ -16,40 +17,51 @@ Rising = Callable[[Array, Index], Array]
 """From x and the numbers of the cases that it is for, to the values of those cases' functions."""
 
 _MOST_STEPS = 300
-_NO_HEADWAY = 0.3  # a step that takes less than this share off the value is followed by a bisection
 _ZERO = 1e-18  # a root is found at least this closely, however small it is
 
 
-def _false_position(
+def _chandrupatla(
     function: Rising, low: Array, high: Array, at_low: Array, at_high: Array, absolute: float, relative: float
 ) -> Array:
     """Where the ends do not bracket a root, the nearer one is returned."""
     found = np.where(at_low >= 0, low, high)
     cases = np.flatnonzero((at_low < 0) & (at_high > 0))
-    # The root lies between the latest trial and the far end.
-    far, at_far, latest, at_latest = low[cases], at_low[cases], high[cases], at_high[cases]
-    bisect = np.zeros(len(cases), dtype=bool)
-    for _ in range(_MOST_STEPS):
-        found[cases] = latest
-        tolerance = absolute + relative * np.abs(latest)
-        is_open = (np.abs(far - latest) > 2 * tolerance) & (at_latest != 0)
+    # The root lies between the latest trial and the far end, and the next trial is a `share` of the way there.
+    far, at_far = low[cases], at_low[cases]
+    latest, at_latest = high[cases], at_high[cases]
+    share = at_latest / (at_latest - at_far)
+    for step in range(_MOST_STEPS):
+        span = far - latest
+        found[cases] = trial = latest + share * span
+        # The search ends where the trial would repeat a point. The first, which lies on the chord, is not so trusted.
+        move = np.minimum(share, 1 - share) if step else 0.5
+        is_open = move * np.abs(span) > absolute + relative * np.abs(trial)
         if not is_open.any():
             return found
         if not is_open.all():
-            cases, tolerance, bisect = cases[is_open], tolerance[is_open], bisect[is_open]
+            cases, trial = cases[is_open], trial[is_open]
             far, at_far, latest, at_latest = far[is_open], at_far[is_open], latest[is_open], at_latest[is_open]
-        span = far - latest
-        step = span * np.where(bisect, 0.5, at_latest / (at_latest - at_far))
-        trial = latest + np.copysign(np.maximum(np.abs(step), tolerance), span)
         value = function(trial, cases)
-        crossed = np.sign(value) != np.sign(at_latest)
-        headway = 1 - value / at_latest
-        bisect = ~crossed & (headway < _NO_HEADWAY)
-        # An end that stays has its value scaled down, so that the trials come at the root from both sides.
-        at_far = np.where(crossed, at_latest, np.where(bisect, at_far, at_far * headway))
-        far = np.where(crossed, latest, far)
+        crossed = (value > 0) != (at_latest > 0)
+        dropped, at_dropped = np.where(crossed, far, latest), np.where(crossed, at_far, at_latest)
+        far, at_far = np.where(crossed, latest, far), np.where(crossed, at_latest, at_far)
         latest, at_latest = trial, value
+        share = _next_share((latest - far) / (dropped - far), at_latest, at_far, at_dropped)
     raise CreditfolioError("A root search did not converge, so there is no answer to give.")
+
+
+def _next_share(position: Array, at_latest: Array, at_far: Array, at_dropped: Array) -> Array:
+    """By the inverse parabola through the last three points where that is monotone, and otherwise a half.
+
+    `position` is the latest point's, from 0 at the far end to 1 at the point that was dropped.
+    """
+    with np.errstate(all="ignore"):
+        height = (at_latest - at_far) / (at_dropped - at_far)
+        is_monotone = (height**2 < position) & ((1 - height) ** 2 < 1 - position)
+        weight_of_far = at_latest / (at_far - at_latest) * at_dropped / (at_far - at_dropped)
+        weight_of_dropped = at_latest / (at_dropped - at_latest) * at_far / (at_dropped - at_far)
+        share = np.where(is_monotone, weight_of_far + (1 - 1 / position) * weight_of_dropped, 0.5)
+    return np.where(at_latest == 0, 0, share)
 
 
 def find_roots(
@@ -62,7 +74,7 @@ def find_roots(
         every[cases] = x
         return function(every)[cases]
 
-    return _false_position(some, low, high, at_low, at_high, tolerance, 0.0)
+    return _chandrupatla(some, low, high, at_low, at_high, tolerance, 0.0)
 
 
 def roots_in_stages(function: Rising, stages: Sequence[Array], precision: float) -> Array:
@@ -79,7 +91,7 @@ def roots_in_stages(function: Rising, stages: Sequence[Array], precision: float)
             low[cases], at_low[cases] = high[cases], at_high[cases]
             high[cases] = stage[cases]
             at_high[cases] = function(high[cases], cases)
-    return _false_position(function, low, high, at_low, at_high, _ZERO, precision)
+    return _chandrupatla(function, low, high, at_low, at_high, _ZERO, precision)
 
 
 def find_root(function: Callable[[float], float], one: float, other: float, tolerance: float) -> float:

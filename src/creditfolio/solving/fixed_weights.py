@@ -30,7 +30,9 @@ Figure = Array | float
 class FixedWeights:
     """Arguments and preferences are numbers, or arrays by case or [view, case]. Results are [view, case]."""
 
-    def __init__(self, problem: Problem, transform: LossTransform, utility: type[Utility]) -> None:
+    def __init__(
+        self, problem: Problem, transform: LossTransform, utility: type[Utility], optima: dict[bytes, Array]
+    ) -> None:
         self.transform = transform
         self._views = 1 + transform.given.scrambles
         self._is_risky = transform.span > 0
@@ -41,7 +43,7 @@ class FixedWeights:
         if problem.losses.equity:
             averages = Averages(transform, transform.given.equity_chances())
             returns = problem.losses.equity.returns
-        self._conditions = FirstOrderConditions(utility(averages), returns, self._worst)
+        self._conditions = FirstOrderConditions(utility(averages), returns, self._worst, optima)
 
     def without_scrambles(self) -> "FixedWeights":
         """The same with the first view alone, for the many points of a chart."""
@@ -151,8 +153,10 @@ def settle_fixed(
         passes=_PASSES if losses.sampled else 1,
     )
 
+    optima: dict[bytes, Array] = {}
+
     def at_nodes(given: Conditional) -> Mapping[str, Array]:
-        return compute(FixedWeights(problem, LossTransform(given, weight), preferences.utility))
+        return compute(FixedWeights(problem, LossTransform(given, weight), preferences.utility, optima))
 
     return settle(losses, spec, at_nodes, judged=judged)
 

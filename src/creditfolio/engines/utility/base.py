@@ -7,6 +7,7 @@ follows from the moment generating function of the loss, which is a product over
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any, ClassVar, NamedTuple
 
 from creditfolio.engines.transform import Averages
@@ -19,7 +20,7 @@ class Valuation(NamedTuple):
 
     log_marginal: Array  # log E[U'(W)]
     risk_premium: Array  # E[d U'(W)] / E[U'(W)]: what one more unit of the portfolio must earn
-    certain_wealth: Array  # the sure W that is as good
+    log_cost: Array  # log(U(wealth) - E[U(W)]), which `certain` turns into the sure W that is as good
 
 
 class Utility(ABC):
@@ -86,12 +87,15 @@ class Preferences:
         return self.max_allocation - self.equity
 
     def figures(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, name) for name in _FIGURES)
+        figures: tuple[Any, ...] = attrgetter(*_FIGURES)(self)
+        return figures
 
     def with_figures(self, columns: Any) -> "Preferences":
         """With other figures, in the order of `figures`."""
         return replace(self, **dict(zip(_FIGURES, columns, strict=True)))
 
     def of(self, cases: Index) -> "Preferences":
-        """Where every figure is an array."""
+        """Where every figure is an array, and `cases` ascend."""
+        if len(cases) == len(self.aversion):
+            return self
         return self.with_figures(figure[cases] for figure in self.figures())

@@ -47,4 +47,5 @@ class Exponential(Utility):
         terms = _TO_POLYNOMIAL @ np.log(np.maximum(k_around, 1e-300)).T
         k = np.exp(polynomial.polyval(part, terms, tensor=False))
         elasticity = polynomial.polyval(part, polynomial.polyder(terms), tensor=False) / _STEP  # d log K / d log u
-        return Valuation(k - aversion * wealth, k * elasticity / u, wealth - k / aversion)
+        log_marginal = k - aversion * wealth
+        return Valuation(log_marginal, k * elasticity / u, log_marginal + np.log(-np.expm1(-k) / aversion))

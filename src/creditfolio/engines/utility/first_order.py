@@ -33,18 +33,20 @@ class FirstOrderConditions:
     """Arguments have one entry per case, and `view` picks the nodes for each.
 
     `returns` are the equity's, divided by their mean, one for each state of the utility's Averages. `worst` is the
-    largest d.
+    largest d. `optima` keeps the allocations found, so that the same question at finer nodes starts from its answer.
     """
 
-    def __init__(self, utility: Utility, returns: Array, worst: float) -> None:
+    def __init__(self, utility: Utility, returns: Array, worst: float, optima: dict[bytes, Array]) -> None:
         self._utility = utility
         self._worst = worst
+        self._optima = optima
         self._chances = utility.averages.mass  # [view, return]
         # Both are measured from their means over these nodes, which takes the nodes' error out of the premiums.
         mean_loss = utility.table.mean.reshape(self._chances.shape)
         self._extra_loss = mean_loss - (self._chances * mean_loss).sum(1, keepdims=True)
         self._returns = returns / (self._chances @ returns)[:, None]
-        self._precision = _PRECISION * utility.averages.transform.given.model.target_error
+        self._target_error = utility.averages.transform.given.model.target_error
+        self._precision = _PRECISION * self._target_error
 
     def allocation(self, premium: Array, limit: Array, preferences: Preferences, view: Index) -> Array:
         """The best allocation up to `limit`; infinite where there is no limit and more is always better."""
@@ -54,7 +56,10 @@ class FirstOrderConditions:
 
         stages = [np.minimum(share, limit * _TOWARD_RUIN[0]) for share in (0, *_SHARES)]
         stages += [np.where(np.isinf(limit), _SHARES[-1], limit * part) for part in _TOWARD_RUIN]
-        found = roots_in_stages(loss_from_more, stages, self._precision)
+        question = np.array([premium, limit, preferences.aversion]).tobytes()
+        if (earlier := self._optima.get(question)) is not None:
+            stages[1:1] = [np.minimum(earlier * (1 + side * self._target_error), stages[-1]) for side in (-1, 1)]
+        found = self._optima[question] = roots_in_stages(loss_from_more, stages, self._precision)
         return np.where(found < stages[-1], found, limit)
 
     def premium(self, allocation: Array, preferences: Preferences, view: Index) -> Array:
@@ -87,37 +92,43 @@ class FirstOrderConditions:
     def certain_wealth(self, allocation: Array, premium: Array, preferences: Preferences, view: Index) -> Array:
         """The sure wealth, floor included, that is worth as much as each solvent allocation."""
         preferences = replace(preferences, equity=self.equity(allocation, premium, preferences, view))
-        by_return = self._valued(allocation, premium, preferences, view).certain_wealth
+        wealth = self._wealth(allocation, premium, preferences, self._equity_excess(preferences, view), view)
+        log_cost = self._valued(allocation, wealth, preferences.aversion, view).log_cost
+        by_return = self._utility.certain(wealth, log_cost, preferences.aversion[:, None])
         return self._utility.mixed(self._chances[view], by_return, preferences.aversion) + preferences.floor
 
     def _equity_excess(self, preferences: Preferences, view: Index) -> Array:
         """[case, return]: the equity's return above the risk-free one."""
         return preferences.equity_growth[:, None] * self._returns[view] - preferences.growth[:, None]
 
-    def _valued(self, allocation: Array, premium: Array, preferences: Preferences, view: Index) -> Valuation:
+    def _wealth(self, allocation: Array, premium: Array, preferences: Preferences, excess: Array, view: Index) -> Array:
+        """[case, return]: the mean wealth above the floor, given the equity's `excess` return."""
+        sure = preferences.growth - preferences.floor + allocation * premium
+        wealth = sure[:, None] + preferences.equity[:, None] * excess - allocation[:, None] * self._extra_loss[view]
+        return np.maximum(wealth, _LEAST) if self._utility.has_ruin else wealth
+
+    def _valued(self, allocation: Array, wealth: Array, aversion: Array, view: Index) -> Valuation:
         """Given each return of the equity, [case, return]."""
         utility = self._utility
-        sure = preferences.growth - preferences.floor + allocation * premium
-        wealth = sure[:, None] + preferences.equity[:, None] * self._equity_excess(preferences, view)
-        wealth -= allocation[:, None] * self._extra_loss[view]
-        if utility.has_ruin:
-            wealth = np.maximum(wealth, _LEAST)
-        if not utility.averages.transform.span:
-            return Valuation(utility.log_marginal(wealth, preferences.aversion[:, None]), np.zeros_like(wealth), wealth)
+        if not (utility.averages.transform.span and allocation.any()):
+            nothing = np.zeros_like(wealth)
+            return Valuation(utility.log_marginal(wealth, aversion[:, None]), nothing, safe_log(nothing))
         returns = wealth.shape[1]
         conditions = view[:, None] * returns + np.arange(returns)
         held = np.maximum(allocation, _LEAST).repeat(returns)
-        found = utility.at(held, wealth.ravel(), preferences.aversion.repeat(returns), conditions.ravel())
+        found = utility.at(held, wealth.ravel(), aversion.repeat(returns), conditions.ravel())
         return Valuation(*(each.reshape(wealth.shape) for each in found))
 
     def _gains(self, allocation: Array, premium: Array, preferences: Preferences, view: Index) -> _Gains:
-        valued = self._valued(allocation, premium, preferences, view)
+        excess = self._equity_excess(preferences, view)
+        wealth = self._wealth(allocation, premium, preferences, excess, view)
+        valued = self._valued(allocation, wealth, preferences.aversion, view)
         weight = self._chances[view]  # each return's share of E[U'(W)]
         if weight.shape[1] > 1:
             logs = valued.log_marginal + safe_log(weight)
             weight = np.exp(logs - log_sum_exp(logs)[:, None])
         bonds = premium - (weight * (self._extra_loss[view] + valued.risk_premium)).sum(1)
-        return _Gains(bonds, (weight * self._equity_excess(preferences, view)).sum(1))
+        return _Gains(bonds, (weight * excess).sum(1))
 
     def _most_equity(self, allocation: Array, premium: Array, preferences: Preferences) -> tuple[Array, Array]:
         """The most equity beside this allocation, and how much of it one more unit of bonds would displace."""

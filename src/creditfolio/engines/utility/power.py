@@ -53,6 +53,7 @@ class Power(Utility):
         losses = averages.transform.given.model
         self._most_lost = float(expit(ruin_depth(losses)))
         self._bounded_weight = _BOUNDED_WEIGHT * losses.target_error
+        self._step = _STEP  # the finest so far, which serves every case and spares the table a second grid
         self._relevance = np.minimum(averages.mass.ravel() / _RARE, 1)
 
     @staticmethod
@@ -84,10 +85,11 @@ class Power(Utility):
         log_marginal = np.log(of_marginal)
         log_numerator = np.log(np.maximum(of_marginal - (aversion - 1) * of_utility, 1e-300) / y)
         log_denominator = np.logaddexp(log_marginal, -np.maximum(log_scale, -1e3))
+        log_wealth = np.log(wealth)
         return Valuation(
-            log_marginal=np.logaddexp(log_marginal + log_scale, 0) - aversion * np.log(wealth),
+            log_marginal=np.logaddexp(log_marginal + log_scale, 0) - aversion * log_wealth,
             risk_premium=np.exp(log_numerator - log_denominator),
-            certain_wealth=wealth * np.exp(-risk_discount(np.log(of_utility) + log_scale, aversion)),
+            log_cost=np.log(of_utility) + log_scale + (1 - aversion) * log_wealth,
         )
 
     def _integrals(self, y: Array, left: Array, aversion: Array, condition: Index) -> _Integrals:
@@ -95,7 +97,8 @@ class Power(Utility):
         # The integrands are gamma densities in t, or narrower, with shapes in this range.
         most_shape = float(aversion.max()) + 2
         least_shape = float(aversion.min()) + 1
-        step = _STEP / 2 ** max(math.ceil(math.log2(math.sqrt(most_shape) / 3)), 0)
+        halvings = math.ceil(math.log2(math.sqrt(most_shape) / 3))
+        step = self._step = min(self._step, _STEP / 2**halvings)
         # These ends leave 1e-11 of them outside.
         lowest = math.log(y.min() * least_shape) - 26 / least_shape - 7 / math.sqrt(least_shape)
         highest = math.log((y / left).max() * (most_shape + 7 * math.sqrt(most_shape) + 22))

@@ -120,7 +120,7 @@ class Appraisal:
         allocation = float(self.today.sum())
         premiums = np.zeros((1 + given.scrambles, 1))  # by view
         if allocation:
-            mix = FixedWeights(self._cheaper, LossTransform(given, self.today / allocation), preferences.utility)
+            mix = FixedWeights(self._cheaper, LossTransform(given, self.today / allocation), preferences.utility, {})
             premiums = mix.required_premium(allocation, preferences)
         whole = Objective(given, expected, expected, preferences)
         if not given.scrambles:
