@@ -34,8 +34,10 @@ def test_every_kernel_runs_as_plain_python_to_the_same_answers():
         assert json.loads(plain)[name] == approx(values, rel=1e-4, abs=1e-6), name
     package = Path(cf.__file__).parent
     for path in package.rglob("*.py"):
-        # A private kernel is called only by others, and comes out of the cache as part of them.
-        for name in re.findall(r"^@kernel\ndef ([a-z]\w*)", path.read_text(encoding="utf-8"), re.M):
+        source = path.read_text(encoding="utf-8")
+        for name in re.findall(r"^@kernel\ndef (\w+)", source, re.M):
+            if name in ("_forward", "_backward"):  # called only by `attribute`, and cached as part of it
+                continue
             module = importlib.import_module(".".join(path.relative_to(package.parent).with_suffix("").parts))
             assert getattr(module, name).signatures, f"{name} is not run by tests/every_kernel.py"
 

@@ -1,5 +1,6 @@
 """The kernels' own polynomials and random numbers, against SciPy's."""
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,7 +23,8 @@ def test_the_normal_distribution_function():
 @pytest.mark.parametrize(("real", "reach", "error"), [(np.float32, 80, 2e-5), (np.float64, 700, 1e-9)])
 def test_the_exponential(real, reach, error):
     x = np.linspace(-reach, reach, 301).astype(real)
-    assert [elementary.exponential(each) for each in x] == approx(np.exp(x.astype(float)), rel=error, abs=0)
+    compiled = numba.njit(lambda each: elementary.exponential(each))
+    assert [compiled(each) for each in x] == approx(np.exp(x.astype(float)), rel=error, abs=0)
 
 
 @pytest.mark.slow

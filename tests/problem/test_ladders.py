@@ -9,6 +9,7 @@ from pytest import approx
 from two_issuers import model
 
 import creditfolio as cf
+from creditfolio.models.ladders import Ladders
 
 FRAME = ladders()
 WEIGHT = (FRAME["market_value"] / FRAME["market_value"].sum()).to_numpy()
@@ -83,3 +84,15 @@ def test_the_cost_of_exact_nodes_counts_the_bonds_as_well_as_the_issuers():
         return cf.allocate(portfolio_of(frame), model(tolerance=0.01)).standard_errors is not None
 
     assert (is_sampled(3), is_sampled(5000)) == (False, True)
+
+
+def test_a_long_ladder_in_buckets_loses_what_its_bonds_do():
+    random = np.random.default_rng(3)
+    row = np.repeat([0, 1], [400, 5])
+    share = np.append(random.dirichlet(np.ones(400)), random.dirichlet(np.ones(5)))
+    ladders = Ladders.grouped(row, share, random.uniform(0.005, 0.3, 405), np.full(405, 0.6))
+    bucketed = ladders.bucketed(16)
+    moves = np.tile([0.5, 1.5, 3.0, 8.0], (2, 1, 1))
+    assert bucketed.counts.tolist() == [16, 5]
+    assert bucketed.marked_loss(moves)[0] == approx(ladders.marked_loss(moves)[0], rel=2e-3)
+    assert bucketed.marked_loss(moves)[1] == approx(ladders.marked_loss(moves)[1], rel=1e-12)

@@ -19,6 +19,7 @@ from creditfolio.problem.prepare import Problem, offered_premium
 
 ISSUER_COUNTS = (1, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000)
 _FIGURES = ("allocation", "required_premium")
+_MOST_BONDS = 16  # of a merged issuer, whose cost grows with them
 
 
 def issuer_count_table(case: Case, own: Mapping[str, float]) -> pd.DataFrame:
@@ -82,7 +83,7 @@ def _merged(problem: Problem, groups: list[Index]) -> Problem:
         lgd=on_default(outcomes.lgd),
         recovery_sd=on_default(outcomes.recovery_sd),
         forgone=np.column_stack([on_default(date) for date in outcomes.forgone.T]),
-        ladders=outcomes.ladders.of(members).merged([len(group) for group in groups], share),
+        ladders=outcomes.ladders.of(members).merged([len(group) for group in groups], share).bucketed(_MOST_BONDS),
     )
     return _made_of(problem, nearest, size, merged)
 

@@ -61,6 +61,18 @@ class Ladders:
         starts = self.starts[np.cumsum([0, *sizes])]
         return replace(self, starts=starts, share=self.share * np.repeat(share, self.counts))
 
+    def bucketed(self, most: int) -> "Ladders":
+        """With at most so many bonds in a row. Where there are more, those nearest in dts become their average."""
+        row = np.repeat(np.arange(len(self.counts)), self.counts)
+        rank = np.empty(len(row), np.intp)  # within its row
+        rank[np.lexsort((self.dts, row))] = np.arange(len(row)) - self.starts[row]
+        counts = np.minimum(self.counts, most)
+        starts = np.append(0, np.cumsum(counts))
+        bucket = starts[row] + rank * counts[row] // self.counts[row]
+        share = np.bincount(bucket, self.share).astype(float)
+        dts, lgd = (np.bincount(bucket, self.share * figure) / share for figure in (self.dts, self.lgd))
+        return Ladders(starts, share, dts, lgd)
+
     def marked_loss(self, multiplier: Floats) -> Floats:
         """What each row loses where its spreads are multiplied by `multiplier`. Both are [row, state, point]."""
 

@@ -13,11 +13,17 @@ import numba
 import numpy
 import scipy
 from numba.core.caching import FunctionCache, NullCache
+from numba.extending import register_jitable
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # nothing calls a kernel from C
+}
 
 
 @cache
@@ -106,11 +112,11 @@ def kernel(function: Kernel) -> Kernel:
     return cast(Kernel, compiled)
 
 
-def inlined(function: Kernel) -> Kernel:
-    """A part of a kernel, merged into its callers."""
-    return cast(Kernel, numba.njit(inline="always", **_OPTIONS)(function))
-
-
 def helper(function: Kernel) -> Kernel:
-    """A small part of several kernels. LLVM merges it into them, which compiles faster than `inlined`."""
-    return cast(Kernel, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """A small part of a kernel, which is merged into its callers."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def subroutine(function: Kernel) -> Kernel:
+    """A part with loops of its own. It is called, not merged, which compiles faster. It may allocate no array."""
+    return register_jitable(_nrt=False, **_OPTIONS)(function)

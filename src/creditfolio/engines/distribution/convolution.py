@@ -21,7 +21,7 @@ import numpy as np
 from numpy import uint64
 
 from creditfolio.numerics.arrays import Array, Index
-from creditfolio.numerics.compiled import inlined, kernel
+from creditfolio.numerics.compiled import helper, kernel
 
 MOST_CUTOFF = 1e-9  # no larger mass is dropped from a window, however little its node weighs
 _TINY = 1e-100  # less counts as zero, since its products become subnormal numbers, which are slow
@@ -36,25 +36,25 @@ class Atoms(NamedTuple):
     by_offset: Array  # scratch for joining atoms that fall on one point; all zero between uses
 
 
-@inlined
+@helper
 def padding(steps: Array) -> int:
     """The index of a loss of zero in a buffer. It exceeds every offset, so f(j - k) is never read before the start."""
     return int(steps.max()) + 2
 
 
-@inlined
+@helper
 def new_buffer(points: int, pad: int) -> Array:
     """Room for a distribution on so many points, and for reading past either end of it."""
     return np.empty(points + 3 * pad)
 
 
-@inlined
+@helper
 def new_atoms(outcomes: int, pad: int) -> Atoms:
     most = 2 * outcomes  # each may be split between two points
     return Atoms(np.empty(most, np.intp), np.empty(most), np.zeros(pad))
 
 
-@inlined
+@helper
 def fill_atoms(
     atoms: Atoms, probability: Array, steps: Array, issuer: int, node: int, inner: int, negligible: float
 ) -> int:
@@ -80,7 +80,7 @@ def fill_atoms(
     return count
 
 
-@inlined
+@helper
 def _trimmed(values: Array, low: int, high: int, negligible: float) -> tuple[int, int]:
     """The window without its negligible ends. At least one point stays."""
     while high - low > 1 and values[uint64(high - 1)] < negligible:
@@ -90,7 +90,7 @@ def _trimmed(values: Array, low: int, high: int, negligible: float) -> tuple[int
     return low, high
 
 
-@inlined
+@helper
 def add_issuer(
     source: Array, target: Array, low: int, high: int, atoms: Atoms, count: int, negligible: float
 ) -> tuple[int, int]:
@@ -174,7 +174,7 @@ def count_defaults(probability: Array, starts: Index, out: Array) -> None:
                     same[state] = mass * survival[state]
 
 
-@inlined
+@helper
 def _convolved(first: Array, second: Array, negligible: float) -> tuple[int, Array]:
     """How many points are trimmed from the start of the convolution of two windows, and the rest scaled to sum to 1."""
     whole = np.zeros(len(first) + len(second) - 1)

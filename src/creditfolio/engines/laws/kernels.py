@@ -12,13 +12,14 @@ Every innermost loop runs over rows and is simple, so that the compiler takes ma
 precision, or all in double.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from creditfolio.engines.laws.base import LEAST_EXPONENT, PRODUCT_RUN
 from creditfolio.numerics.arrays import Array, Floats, Index
-from creditfolio.numerics.compiled import helper, kernel
+from creditfolio.numerics.compiled import helper, kernel, subroutine
 from creditfolio.numerics.elementary import Real, exponential, normal_cdf
 
 _STATES_AT_ONCE = 6  # in one pass over the rows, which then loads and stores each sum less often
@@ -64,37 +65,49 @@ def marked_loss(dts: Real, multiplier: Real, lgd: Real) -> Real:
     return min(real(1) - exponential(log_value), lgd)
 
 
-@kernel
 def survivor_losses(
     starts: Index, share: Floats, dts: Floats, lgd: Floats, ratio: Floats, multipliers: Floats, out: Floats
 ) -> None:
     """Fill out[multiplier, state, row], given the rows' `Ladders` and each ratio [state, row] of spreads."""
+    if len(dts) == out.shape[2]:
+        _single_losses(dts, lgd, ratio, multipliers, out)
+    else:
+        _ladder_losses(starts, share, dts, lgd, ratio, multipliers, out)
+
+
+@kernel
+def _single_losses(dts: Floats, lgd: Floats, ratio: Floats, multipliers: Floats, out: Floats) -> None:
     _, states, rows = out.shape
-    if len(dts) == rows:
-        for place in range(len(multipliers)):
-            multiplier = multipliers[place]
-            for state in range(states):
-                for row in range(rows):
-                    out[place, state, row] = marked_loss(dts[row], ratio[state, row] * multiplier, lgd[row])
-        return
-    # Rows differ in their number of bonds, so here the inner loop runs over the moves of one row's spreads.
+    for place in range(len(multipliers)):
+        multiplier = multipliers[place]
+        for state in range(states):
+            for row in range(rows):
+                out[place, state, row] = marked_loss(dts[row], ratio[state, row] * multiplier, lgd[row])
+
+
+@kernel
+def _ladder_losses(
+    starts: Index, share: Floats, dts: Floats, lgd: Floats, ratio: Floats, multipliers: Floats, out: Floats
+) -> None:
+    """Rows differ in their number of bonds, so here the inner loop runs over the moves of one row's spreads."""
+    _, states, rows = out.shape
     moves = np.empty(len(multipliers) * states, out.dtype)
-    losses = np.empty_like(moves)
-    by_move = out.reshape(len(moves), rows)
+    losses = np.empty(len(moves), out.dtype)
     for row in range(rows):
         for place in range(len(multipliers)):
             for state in range(states):
                 moves[place * states + state] = ratio[state, row] * multipliers[place]
-        losses[:] = 0
+                losses[place * states + state] = 0
         for bond in range(starts[row], starts[row + 1]):
             bond_share, bond_dts, bond_lgd = share[bond], dts[bond], lgd[bond]
             for move in range(len(moves)):
                 losses[move] += bond_share * marked_loss(bond_dts, moves[move], bond_lgd)
-        for move in range(len(moves)):
-            by_move[move, row] = losses[move]
+        for place in range(len(multipliers)):
+            for state in range(states):
+                out[place, state, row] = losses[place * states + state]
 
 
-@helper
+@subroutine
 def _tabulate(points: Points, cell: int, integrand: Integrand, table: Floats, work: Floats) -> None:
     """Fill table[state, power then t, row] with the functions' means over each state's points in this cell."""
     raised, tilted, weight = points
@@ -103,7 +116,9 @@ def _tabulate(points: Points, cell: int, integrand: Integrand, table: Floats, wo
     base, value = work[0], work[1]
     rows = len(base)
     for state in range(raised.shape[2]):
-        table[state] = 0
+        for function in range(table.shape[1]):
+            for row in range(rows):
+                table[state, function, row] = 0
         for point in range(len(raised)):
             for row in range(rows):
                 base[row] = raised[point, cell, state, row] * size[row] - about[row]
@@ -120,13 +135,13 @@ def _tabulate(points: Points, cell: int, integrand: Integrand, table: Floats, wo
                     for row in range(rows):
                         value[row] *= base[row]
                 for power in range(powers):
-                    function = np.uintp(power * len(t) + tilt)
+                    line = np.uintp(power * len(t) + tilt)
                     for row in range(rows):
-                        table[state, function, row] += value[row]
+                        table[state, line, row] += value[row]
                         value[row] *= base[row]
 
 
-@helper
+@subroutine
 def _interpolate(on_grid: Floats, place: Real, table: Floats) -> None:
     """Fill the default states of table[state, function, row] from on_grid[grid, state, function, row]."""
     _, states, functions, rows = on_grid.shape
@@ -140,7 +155,7 @@ def _interpolate(on_grid: Floats, place: Real, table: Floats) -> None:
                 table[state, function, row] = start + part * (on_grid[upper, state, function, row] - start)
 
 
-@helper
+@subroutine
 def _fill_chances(latent: Latent, node: int, chances: Floats, work: Floats) -> None:
     """Fill chances[state, row] at this node."""
     levels, loadings, factors, scales, _ = latent
@@ -164,26 +179,40 @@ def _fill_chances(latent: Latent, node: int, chances: Floats, work: Floats) -> N
         chances[boundaries, row] = real(1) - below[row]
 
 
-@helper
-def _aligned_zeros(shape: tuple[int, int], like: Floats) -> Floats:
+def _aligned_zeros(shape: tuple[int, ...], like: Floats) -> Floats:
     """They start on a line of the processor's cache, so that no vector of them lies across two."""
-    size = shape[0] * shape[1]
+    size = math.prod(shape)
     room = np.zeros(size + _CACHE_LINE, like.dtype)
-    start = -np.int64(room.ctypes.data) % _CACHE_LINE // like.itemsize
+    start = -room.ctypes.data % _CACHE_LINE // like.itemsize
     return room[start : start + size].reshape(shape)
 
 
-@kernel
 def expect(latent: Latent, on_default: Points, surviving: Points, integrand: Integrand, out: Floats) -> None:
     """Fill out[power then t, node, row]. The survivors' cells divide the nodes evenly."""
-    functions, nodes, rows = out.shape
+    functions, _, rows = out.shape
     _, grid, defaults, _ = on_default.raised.shape
-    nodes_per_cell = nodes // surviving.raised.shape[1]
-    passes = len(latent.levels) // _STATES_AT_ONCE + 1
-    chances = _aligned_zeros((passes * _STATES_AT_ONCE, rows), out)  # the states past the last have no chance
-    table = _aligned_zeros((len(chances) * functions, rows), out).reshape((len(chances), functions, rows))
+    states = (len(latent.levels) // _STATES_AT_ONCE + 1) * _STATES_AT_ONCE  # those past the last have no chance
+    chances = _aligned_zeros((states, rows), out)
+    table = _aligned_zeros((states, functions, rows), out)
     on_grid = np.empty((grid, defaults, functions, rows), out.dtype)
-    work = _aligned_zeros((2, rows), out)
+    _expect(latent, on_default, surviving, integrand, chances, table, on_grid, _aligned_zeros((2, rows), out), out)
+
+
+@kernel
+def _expect(
+    latent: Latent,
+    on_default: Points,
+    surviving: Points,
+    integrand: Integrand,
+    chances: Floats,
+    table: Floats,
+    on_grid: Floats,
+    work: Floats,
+    out: Floats,
+) -> None:
+    functions, nodes, rows = out.shape
+    grid, defaults, _, _ = on_grid.shape
+    nodes_per_cell = nodes // surviving.raised.shape[1]
     for place in range(grid):
         _tabulate(on_default, place, integrand, on_grid[place], work)
     for node in range(nodes):

@@ -11,7 +11,7 @@ import numpy as np
 
 from creditfolio.engines.laws.kernels import marked_loss
 from creditfolio.numerics.arrays import Array, Bits, Floats, Index
-from creditfolio.numerics.compiled import helper, kernel
+from creditfolio.numerics.compiled import kernel, subroutine
 from creditfolio.numerics.elementary import exponential, hashed_normal
 
 SCORES = 8.0  # a table of recoveries covers normal scores this far from zero
@@ -56,13 +56,13 @@ class Scenarios(NamedTuple):
     recovery_score: Floats  # the market's part
 
 
-@helper
+@subroutine
 def _fill_normals(key: np.uint32, keys: Bits, times: np.float32, out: Floats) -> None:
     for scenario in range(len(out)):
         out[scenario] = times * hashed_normal(np.uint32(np.uint64(keys[scenario]) + np.uint64(key)))
 
 
-@helper
+@subroutine
 def _add_factors(loadings: Floats, factors: Floats, latent: Floats) -> None:
     for first in range(0, len(factors), AT_ONCE):
         for scenario in range(len(latent)):
@@ -73,7 +73,7 @@ def _add_factors(loadings: Floats, factors: Floats, latent: Floats) -> None:
             latent[scenario] = total
 
 
-@helper
+@subroutine
 def _fill_ratios(levels: Floats, ratios: Floats, latent: Floats, out: Floats) -> None:
     """The ratio of spreads in the grade that each latent variable reaches."""
     for first in range(0, len(levels), AT_ONCE):
@@ -86,7 +86,7 @@ def _fill_ratios(levels: Floats, ratios: Floats, latent: Floats, out: Floats) ->
             out[scenario] = found
 
 
-@helper
+@subroutine
 def _fill_defaults(
     defaults: Defaults, row: int, latent: Floats, market_score: Floats, own_score: Floats, found: Bits, loss: Array
 ) -> None:
@@ -130,13 +130,14 @@ def draw_losses(
     """
     count = len(total)
     latent = np.empty(count, np.float32)
-    second = np.zeros(count, np.float32)  # a defaulter has no use for its own spread noise, so this serves its recovery
-    move = np.ones(count, np.float32)
+    second = np.empty(count, np.float32)  # a defaulter has no use for its own spread noise, so this serves its recovery
+    move = np.empty(count, np.float32)
     marked = np.empty(count, np.float32)
     loss = np.empty(count)
     defaulted = np.empty(count, np.uint32)
     own = np.float32(holdings.own_volatility)
-    for line, row in enumerate(rows):
+    for line in range(len(rows)):
+        row = rows[line]
         _fill_normals(keys[line], scenarios.keys, holdings.noise[row], latent)
         _add_factors(holdings.loadings[row], scenarios.factors, latent)
         if len(given):

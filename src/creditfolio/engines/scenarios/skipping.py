@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from creditfolio.numerics.arrays import Array, Index, Mask
-from creditfolio.numerics.compiled import inlined, kernel
+from creditfolio.numerics.compiled import helper, kernel
 
 _ROOT_HALF = math.sqrt(0.5)
 _NEVER = 1e-30  # a group with a smaller probability of default is passed over
@@ -33,7 +33,7 @@ class IssuerGroups(NamedTuple):
     most_slope: Array
 
 
-@inlined
+@helper
 def _normal_cdf(x: float) -> float:
     return 0.5 * math.erfc(-x * _ROOT_HALF)
 
