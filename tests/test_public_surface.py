@@ -95,4 +95,5 @@ def test_the_public_surface_is_the_pinned_one():
         surface(),
     )
     assert sorted(pinned - found) == [], "users rely on these"
-    assert sorted(found - pinned) == [], "pin these, if they are meant to be supported for good"
+    new = "\n".join(sorted(found - pinned))
+    assert not new, f"pin these, if they are meant to be supported for good:\n{new}"

@@ -10,6 +10,7 @@ from two_issuers import GRADES, LONG_RUN
 
 import creditfolio as cf
 from creditfolio.committee.issuer_counts import _with_count
+from creditfolio.inputs.declared import declared
 from creditfolio.portfolio import book_of
 from creditfolio.problem.prepare import prepare
 from creditfolio.problem.variations.steps import _STEPS
@@ -51,3 +52,10 @@ def test_the_expected_loss_from_spread_moves_is_that_of_a_fine_integral(own, com
 
 def test_every_step_has_a_label():
     assert _STEPS.keys() <= RISKS.keys()
+
+
+def test_every_market_risk_has_a_step():
+    inputs = declared(cf.DefaultModel)
+    of_market = {name for name, each in inputs.items() if each.section == inputs["migration"].section}
+    in_first_steps = {"migration", "rating_spreads", "market_spreads", "spread_volatility", "spread_correlation"}
+    assert of_market - in_first_steps <= set(_STEPS.values())

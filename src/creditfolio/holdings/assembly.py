@@ -21,8 +21,8 @@ from creditfolio.holdings.log import Log
 from creditfolio.holdings.options import Fallbacks, Options
 from creditfolio.holdings.positions import cross_checks, market_values, unread
 from creditfolio.holdings.positions.amounts import Positions
-from creditfolio.holdings.positions.corporate_bonds import set_aside
-from creditfolio.holdings.positions.set_aside import IN_DEFAULT, MATURED, SHORT, UNRATED, UNVALUED, Skipped
+from creditfolio.holdings.securities.corporate_bonds import set_aside
+from creditfolio.holdings.securities.set_aside import IN_DEFAULT, MATURED, SHORT, UNRATED, UNVALUED, Skipped
 from creditfolio.holdings.side_tables.lookups import mapped_issuers
 from creditfolio.holdings.tables.columns import RATINGS
 from creditfolio.holdings.tables.typed_columns import Table

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -70,8 +71,10 @@ class Ladders:
         starts = np.append(0, np.cumsum(counts))
         bucket = starts[row] + rank * counts[row] // self.counts[row]
         share = np.bincount(bucket, self.share).astype(float)
-        dts, lgd = (np.bincount(bucket, self.share * figure) / share for figure in (self.dts, self.lgd))
-        return Ladders(starts, share, dts, lgd)
+        means: dict[str, Any] = {
+            name: np.bincount(bucket, self.share * getattr(self, name)) / share for name in _BY_BOND
+        }
+        return replace(self, starts=starts, **means | {"share": share})
 
     def marked_loss(self, multiplier: Floats) -> Floats:
         """What each row loses where its spreads are multiplied by `multiplier`. Both are [row, state, point]."""

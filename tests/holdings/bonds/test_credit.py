@@ -43,7 +43,7 @@ def test_fallbacks_fill_only_the_gaps_and_say_so(options, expected, words):
 
 
 def test_a_likely_column_that_was_not_read_is_offered():
-    assert "--column 'rating=House Rating'" in notes(read(with_column("House Rating", "BB")))
+    assert "--column 'rating=House Rating'" in notes(read(with_column("House Rating", "G4")))
 
 
 def test_unrated_bonds_can_be_set_aside():

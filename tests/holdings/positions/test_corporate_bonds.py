@@ -76,9 +76,9 @@ def test_a_country_with_a_pd_of_its_own_is_a_borrower_like_any_other():
     assert read("issuer,weight,pd\nRomania,1,0.01\n").bonds == 1
 
 
-def test_an_unknown_class_is_judged_by_whether_its_rows_look_like_bonds():
+def test_an_unknown_class_leaves_each_row_to_its_other_cells():
     result = read("Name,Type,Weight,Rating\nAcme,Bond,1,BB\nBell,Osake,1,\nCedar,Laina,1,B\nDune,Laina,1,\n")
-    assert reasons(result) == {"Bell": "not a corporate bond"}
+    assert reasons(result) == {"Bell": "no sign of a bond", "Dune": "no sign of a bond"}
 
 
 def test_units_priced_one_by_one_are_no_bonds_but_perpetuals_are():

@@ -54,7 +54,6 @@ def test_a_group_of_shorts():
     "rows",
     [
         "Acme,30,BB,200\nBell Inc,10,B,400\nCedar Ltd,20,BBB,120\n",
-        "Acme,10,BB,200\nBell,20,B,400\nCedar,30,,\n",
         "Acme,30,,250\nBell,10,B,400\nCedar,20,BB,120\n",
         "Acme,20,BB,300\nBell,10,BB,200\nCedar,10,BB,400\n",
         "Acme,10,BB,200\nBell,10,,\nCedar,10,BB,200\nDune,10,,\n",
@@ -97,7 +96,7 @@ def test_every_subtotal_shows_in_the_notes(label):
 
 
 def test_a_sum_with_too_little_evidence_is_kept_with_a_warning():
-    result = read(HEADER + "Acme,10,BB,200\nBell,20,B,400\nCedar,30,,\n")
+    result = read("issuer,market_value,rating,spread\nAcme,10,BB,200\nBell,20,B,400\nCedar,30,,\n")
     assert result.bonds == 3
     assert "sum of rows beside it: 'Cedar' in row 4" in " ".join(result.warnings)
 

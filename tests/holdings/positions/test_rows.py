@@ -111,7 +111,7 @@ def test_preferred_shares_among_bonds_are_set_aside():
 
 def test_what_is_left_of_a_municipal_fund_is_doubted():
     content = "name,market_value\nState of Elm,1\nElm Power Authority,1\nElm Convention Center,1\n"
-    assert "those that are kept may be too" in notes(read(content))
+    assert "on trust: 1 row, the largest being Elm Convention Center" in notes(read(content))
 
 
 def test_shorts_matured_bonds_and_currencies_are_reported_and_reconcile():

@@ -1,1 +1,1 @@
-"""Step 6: each bond's rating, yield, spread, pd and recovery."""
+"""Step 7: each bond's rating, yield, spread, pd and recovery."""

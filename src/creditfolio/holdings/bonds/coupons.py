@@ -30,6 +30,8 @@ class Coupons:
 def read_coupons(table: Table, names: Sequence[str], matter: Mask) -> Coupons:
     """Names are searched for the kind of coupon only where that can `matter`."""
     rate = table.rates("coupon", needed=False)
+    if "terms" in table:
+        names = [f"{name} {terms}" for name, terms in zip(names, table.text("terms"), strict=True)]
     usual = np.full(len(table), 2.0)
     if "currency" in table:
         usual[[code.upper() in _YEARLY_CURRENCIES for code in table.text("currency")]] = 1.0

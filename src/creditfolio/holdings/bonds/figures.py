@@ -15,7 +15,7 @@ from creditfolio.holdings.bonds.recoveries import complete_recoveries, stated_re
 from creditfolio.holdings.bonds.terms import Held, read_terms
 from creditfolio.holdings.cells.ratings import Verdict
 from creditfolio.holdings.options import Options
-from creditfolio.holdings.positions.set_aside import Skipped
+from creditfolio.holdings.securities.set_aside import Skipped
 from creditfolio.holdings.tables.own_columns import other_columns, sectors
 from creditfolio.holdings.tables.quotes import quotes
 from creditfolio.holdings.tables.typed_columns import Table

@@ -1,5 +1,6 @@
 """Each bond's rating: from the file's own columns, else from the user's table."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,10 +12,12 @@ from creditfolio.holdings.tables.typed_columns import Table
 from creditfolio.ratings import NOTCH
 from creditfolio.units import counted
 
+_BARE_DESIGNATION = re.compile(r"([1-6])(?:\.0| ?([A-G])\b)?[ .]?(?:[A-Z]{1,2})?\*?")
+
 
 def read_verdicts(table: Table, called: list[str], codes: list[tuple[str, ...]], ratings: Any) -> list[Verdict]:
     """What the file's rating columns say of each bond, and where they say nothing, the user's `ratings` table."""
-    columns = [table.text(name) for name in RATINGS if name in table]
+    columns = [_rating_cells(table, name) for name in RATINGS if name in table]
     cells = list(zip(*columns, strict=True)) if columns else [()] * len(table)
     judged = {each: judge(each) for each in set(cells)}
     verdicts = [judged[each] for each in cells]
@@ -28,6 +31,20 @@ def read_verdicts(table: Table, called: list[str], codes: list[tuple[str, ...]],
         if flag.lower() in ("y", "yes", "true", "1"):
             verdicts[row] = Verdict(defaulted=True)
     return verdicts
+
+
+def _rating_cells(table: Table, name: str) -> list[str]:
+    """Only under an NAIC header is a bare 2, or 2B, a designation."""
+    cells = table.text(name)
+    header = table.columns[name].header
+    if "naic" not in header.lower() and "svo" not in header.lower():
+        return cells
+    table.log.assume(f"The NAIC designations under '{header}' are read as ratings: 1.F is A, 2.B and a bare 2 are BBB.")
+    spelled = {cell: cell for cell in set(cells)}
+    for cell in spelled:
+        if bare := _BARE_DESIGNATION.fullmatch(cell.upper()):
+            spelled[cell] = f"{bare[1]}.{bare[2]}" if bare[2] else f"{bare[1]}FE"
+    return [spelled[cell] for cell in cells]
 
 
 def _join_ratings(

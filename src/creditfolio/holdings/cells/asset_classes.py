@@ -4,6 +4,7 @@ import re
 from functools import cache, lru_cache
 
 from creditfolio.holdings.cells.issuer_names import has_legal_form, without_terms
+from creditfolio.holdings.cells.name_terms import terms_in
 from creditfolio.holdings.cells.numbers import CURRENCIES
 from creditfolio.holdings.words import any_of, plain, read_words
 
@@ -17,8 +18,8 @@ MAY_BE_BONDS = (CORPORATE, DEBT, CREDIT, STATE_RELATED)
 _WORDS = read_words("asset_classes")
 _CODES = CURRENCIES.lower()
 _CURRENCY_NAME = re.compile(f"{_CODES}|euro")
-_NAMED = [(table, kind) for table in ("names", "undated_names") for kind in _WORDS[table]]
-_COUNTRY_OPENINGS = {country[:2] for country in _WORDS["countries"]}
+_NAMED = list(_WORDS["names"])
+_STATE_TICKERS = frozenset(_WORDS["state_tickers"])
 _BANK = re.compile(r"\bban(?:k|co|que)\b.* (?:of|de) ")
 
 
@@ -36,7 +37,7 @@ def _name_patterns() -> tuple[re.Pattern[str], re.Pattern[str]]:
     word = rf"(?:{cash}|{any_of(_WORDS['beside_cash'])}|{_CODES}|\d+)\b\W*"
     whole = rf"\W*(?:(?:{word}){{0,4}}(?:{cash})\b\W*(?:{word}){{0,6}}|currency ?(?:{_CODES})\W*"
     whole += rf"|(?:{any_of(_WORDS['cash_openings'])})\b.*)"
-    phrases = "|".join(f"(?:{any_of(_WORDS[table][kind])})\\b(?P<k{at}>)" for at, (table, kind) in enumerate(_NAMED))
+    phrases = "|".join(f"(?:{any_of(_WORDS['names'][kind])})\\b(?P<k{at}>)" for at, kind in enumerate(_NAMED))
     return re.compile(whole), re.compile(rf"\b(?=\w)(?:{phrases})")
 
 
@@ -64,30 +65,76 @@ def is_public_body(name: str) -> bool:
     return not has_legal_form(name) and _pattern("public_bodies").search(plain(name)) is not None
 
 
-def class_of_name(
-    name: str, is_assessed: bool = False, has_terms: bool = False, is_dated: bool = True, has_pd: bool = False
-) -> str | None:
+def class_of_name(name: str, has_pd: bool = False) -> str | None:
     """Only a whole name or a telling phrase counts, and a company's legal form outweighs a place in its name.
 
-    Cash may be assessed, that is rated, but has no terms: a pd, a spread, or a rating with a maturity. A country with
-    a pd of its own is a borrower like any other.
+    A country with a pd of its own is a borrower like any other.
     """
-    lower, (cash, phrases) = plain(name), _name_patterns()
-    if not has_terms and (cash.fullmatch(lower) or (not is_assessed and _CURRENCY_NAME.fullmatch(lower))):
-        return CASH
-    if not (match := phrases.search(lower)) or not match.lastgroup:
-        return GOVERNMENT if not has_pd and _is_country(name, lower) else None
-    table, kind = _NAMED[int(match.lastgroup[1:])]
-    if table == "undated_names":
-        return None if is_dated or is_assessed else kind
+    lower = plain(name)
+    _, phrases = _name_patterns()
+    match = phrases.search(lower)
+    if not match or not match.lastgroup:
+        return None if has_pd else _public_borrower(name, lower)
+    kind = _NAMED[int(match.lastgroup[1:])]
     is_company = (has_legal_form(name) or _BANK.search(lower)) and not lower.startswith("cdx")
     if is_company and (kind in (CASH, DERIVATIVE) or match[0].endswith((" of", " de", "government", "sovereign"))):
         return None
-    return None if kind == CASH and has_terms and not re.search("fund|portfolio|class", lower) else kind
+    return None if kind == CASH and has_pd and not re.search("fund|portfolio|class", lower) else kind
 
 
-def _is_country(name: str, lower: str) -> bool:
-    """Whether a name is a country's and no more: 'Romania', 'Italy 2.5% 2030', 'Spain Treasury Bills'."""
-    if lower[:2] not in _COUNTRY_OPENINGS or not (match := _pattern("countries").match(lower)):
-        return False
-    return not re.search(r"[^\W\d]", _pattern("after_country").sub("", plain(without_terms(name))[match.end() :]))
+def _public_borrower(name: str, lower: str) -> str | None:
+    """A state's ticker, or a place with only a government's words: 'Romania', 'UK (Govt of)', 'Quebec Prov'."""
+    may_be_ticker = lower.partition(" ")[0] in _STATE_TICKERS or lower[:1].isdigit()
+    if may_be_ticker and plain(_ticker(name)) in _STATE_TICKERS:
+        return GOVERNMENT
+    if not _places().search(lower):
+        return None
+    bare = plain(without_terms(name))
+    rest = _places().sub(" ", bare)
+    if rest == bare or re.search(r"[^\W\d]", _pattern("of_government").sub("", rest)):
+        return None
+    if not re.search(r"[^\W\d]", rest) and not _pattern("countries").search(bare):  # A company may be called Victoria.
+        return None
+    return MUNICIPAL if _pattern("regions").search(bare) else GOVERNMENT
+
+
+@cache
+def _places() -> re.Pattern[str]:
+    longest_first = sorted([*_WORDS["countries"], *_WORDS["nationalities"], *_WORDS["regions"]], key=len, reverse=True)
+    return re.compile(rf"\b(?=[a-z])(?:{any_of(longest_first)})\b")
+
+
+def _ticker(name: str) -> str:
+    """The one word of a name such as 'KSA 4 1/2 04/17/31'; '' for any other name."""
+    words = [word for word in name.split() if word.isalpha() and word.upper() not in ("REGS", "EMTN", "MTN", "GOVT")]
+    return words[0] if len(words) == 1 and terms_in(name).maturity else ""
+
+
+def may_be_state_ticker(name: str) -> bool:
+    return len(name.partition(" ")[0]) <= 3 and plain(_ticker(name)) in _WORDS["shared_tickers"]
+
+
+def is_cash_name(name: str) -> bool:
+    """Whether the whole name is that of cash: 'USD CASH', but not 'Cash America'."""
+    cash, _ = _name_patterns()
+    return cash.fullmatch(plain(name)) is not None
+
+
+def hint_of_name(name: str) -> str | None:
+    """What a name suggests, though an issuer of bonds may be called so too: 'EUR', 'Elm Income Fund'."""
+    lower = plain(name)
+    if _CURRENCY_NAME.fullmatch(lower):
+        return CASH
+    for kind in _WORDS["hints"]:
+        if _pattern("hints", kind).search(lower):
+            return kind
+    return None
+
+
+def has_bond_words(name: str) -> bool:
+    return _bond_words().search(plain(name)) is not None
+
+
+@cache
+def _bond_words() -> re.Pattern[str]:
+    return re.compile(rf"(?<=[ (])(?:{any_of(read_words('issuers')['terms'])})\b")

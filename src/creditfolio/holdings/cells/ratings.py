@@ -17,6 +17,10 @@ _SPELLINGS = (
     # Index providers write BBB1, BBB2 and BBB3 for the notches.
     | {f"{grade}{n}": grade + sign for grade in ("BBB", "BB", "CCC") for n, sign in (("1", "+"), ("2", ""), ("3", "-"))}
 )
+# An insurer's NAIC designation: 1.A to 5.C are the notches from AAA to CCC-, and a bare 1 to 6 the letters.
+_NAIC = re.compile(r"([1-6])(?:\.([A-G])(?:FE|FM|PL|YE|GI|IF|[SZF])?|(?:FE|FM|PL))\*?")
+_NAIC_FIRST_NOTCH = {"1": "AAA", "2": "BBB+", "3": "BB+", "4": "B+", "5": "CCC+", "6": "CC"}
+_NAIC_LETTERS = {"1": "A", "2": "BBB", "3": "BB", "4": "B", "5": "CCC", "6": "CC"}
 DEFAULTED = frozenset({"D", "SD", "RD", "DD", "DDD", "DEF", "DEFAULT", "DEFAULTED"})
 UNRATED = frozenset({"NR", "N.R.", "WR", "WD", "NAN", "NOTRATED", "UNRATED", "NONRATED", "WITHDRAWN", "UR", "CASH"})
 
@@ -44,6 +48,11 @@ class Verdict:
     national: str | None = None  # the grade of a national-scale rating, such as 'AAA' for 'CRISIL AAA'
     unknown: bool = False  # some text is no rating that we know
 
+    @property
+    def is_rating(self) -> bool:
+        """Whether somebody has judged the credit, on whatever scale."""
+        return bool(self.rating or self.national or self.defaulted)
+
 
 def squeeze(text: str) -> str:
     """Upper case, plain dashes, no spaces."""
@@ -54,6 +63,12 @@ def squeeze(text: str) -> str:
 def parse_rating(text: str) -> str | None:
     """One agency's rating in S&P's spelling ('Ba1' is 'BB+'). None for default, no rating and anything else."""
     text = squeeze(_without_remarks(text))
+    if naic := _NAIC.fullmatch(text):
+        designation, modifier = naic.groups()
+        if modifier is None:
+            return _NAIC_LETTERS[designation]
+        is_valid = designation == "1" or (modifier <= "C" and designation != "6")
+        return SCALE[NOTCH[_NAIC_FIRST_NOTCH[designation]] + ord(modifier) - ord("A")] if is_valid else None
     return _SPELLINGS.get(text) or _SPELLINGS.get(re.sub(r"(?<=.)(?:U|PI|E|SF)$", "", text))
 
 
@@ -75,7 +90,8 @@ def judge(cells: Iterable[str]) -> Verdict:
     ratings: list[str] = []
     defaulted, unknown, national = False, False, None
     for cell in cells:
-        if match := _NATIONAL.search(cell[:200].upper().translate(_DASHES)):
+        match = _NATIONAL.search(cell[:200].upper().translate(_DASHES))
+        if match and not parse_rating(cell):
             national = match[1] or match[2] or match[3]
             defaulted |= national == "D"
             continue

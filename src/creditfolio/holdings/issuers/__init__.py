@@ -1,1 +1,1 @@
-"""Step 5: bonds become issuers."""
+"""Step 6: bonds become issuers."""

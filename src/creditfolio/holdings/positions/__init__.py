@@ -1,1 +1,1 @@
-"""Step 4: which rows are positions, what they are worth, and which of them are corporate bonds."""
+"""Step 4: which rows are positions, and what they are worth."""

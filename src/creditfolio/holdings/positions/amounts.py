@@ -10,7 +10,7 @@ from creditfolio.holdings.cells.numbers import is_number
 from creditfolio.holdings.formats.grid import to_text
 from creditfolio.holdings.positions.rows import Rows
 from creditfolio.holdings.positions.sorting import Heading, sort_rows
-from creditfolio.holdings.tables.columns import NAMING, scale_of
+from creditfolio.holdings.tables.columns import NAMING, is_local, scale_of
 from creditfolio.holdings.tables.quotes import factors, prices
 from creditfolio.holdings.tables.typed_columns import Table
 from creditfolio.numerics.arrays import Array
@@ -45,8 +45,8 @@ def find_positions(table: Table) -> Positions:
 
 def _basis(table: Table) -> str:
     """The column of amounts. Values in each bond's own currency cannot be added up, so weights come before them."""
-    is_local = "market_value" in table and "local" in table.columns["market_value"].header.lower()
-    order = ("weight", "market_value", "face") if is_local else ("market_value", "weight", "face")
+    are_local = "market_value" in table and is_local(table.columns["market_value"].header)
+    order = ("weight", "market_value", "face") if are_local else ("market_value", "weight", "face")
     present = [name for name in order if name in table]
     if not present:
         raise InputError(

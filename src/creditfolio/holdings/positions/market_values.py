@@ -8,7 +8,7 @@ from creditfolio.errors import InputError, name_some
 from creditfolio.holdings.cells.numbers import is_blank, is_not_found, is_number
 from creditfolio.holdings.cells.row_labels import side_of
 from creditfolio.holdings.positions.amounts import Positions
-from creditfolio.holdings.tables.columns import CODES, currency_of
+from creditfolio.holdings.tables.columns import CODES, currency_of, is_local
 from creditfolio.holdings.tables.typed_columns import Table
 from creditfolio.holdings.words import says
 from creditfolio.numerics.arrays import Array, Mask
@@ -125,7 +125,7 @@ def reporting_currency(table: Table, basis: str, values: Array, from_yields: boo
     if len(totals) < 2:
         return stated or next(iter(totals), None)
     listed = name_some(f"{code} {percent(value / (totals.total() or 1))}" for code, value in totals.most_common())
-    if basis == "face" or (basis == "market_value" and "local" in header.lower()):
+    if basis == "face" or (basis == "market_value" and is_local(header)):
         raise InputError(
             f"{table.source}: '{header}' adds up several currencies ({listed}). Add a column market_value in one."
         )

@@ -96,6 +96,11 @@ def currency_of(header: str) -> str | None:
     return match[0].upper() if match else None
 
 
+def is_local(header: str) -> bool:
+    """Whether the amounts are in each bond's own currency."""
+    return re.search(r"\b(?:local|loc|lcl)\b", header_words(header)) is not None
+
+
 def is_unit_only(text: str) -> bool:
     """Whether a cell under a header merely gives its unit."""
     return not re.search(r"[^\W_]", _FILLER.sub("", header_words(text))) and bool(text.strip("-"))

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Mapping
 
 from creditfolio.holdings.cells.asset_classes import FUND, MAY_BE_BONDS, PROPERTY, class_of_phrase
+from creditfolio.holdings.cells.dates import is_date
+from creditfolio.holdings.cells.identifiers import codes_in
 from creditfolio.holdings.cells.numbers import is_number
 from creditfolio.holdings.formats.grid import Cell, Grid, filled, to_text
 from creditfolio.holdings.log import Log
@@ -28,6 +30,12 @@ def as_line(row: list[Cell]) -> str:
     return " ".join(dict.fromkeys(to_text(cell) for cell in row if cell != ""))
 
 
+def is_data(row: list[Cell]) -> bool:
+    """Whether most of a row is numbers, dates and codes. A ticker in it may happen to be a header's word."""
+    cells = [cell for cell in row if cell != ""]
+    return sum(is_number(cell) or is_date(cell) or bool(codes_in(to_text(cell))) for cell in cells) > len(cells) / 2
+
+
 def names_other_assets(title: str) -> bool:
     """Whether a title is that of a section such as 'Short-term reserves' or 'Equity'."""
     return class_of_phrase(title) not in (None, FUND, PROPERTY, *MAY_BE_BONDS)
@@ -47,7 +55,9 @@ def find_tables(
         if position < start or not count:
             continue
         # A frame has one header. Elsewhere, once figures have begun, a row with a figure is none.
-        may_head = position == 0 if grid.labels is not None else count > 1 and not (found and _has_figure(row, amount))
+        may_head = position == 0
+        if grid.labels is None:
+            may_head = count > 1 and not (found and _has_figure(row, amount)) and not is_data(row)
         if not may_head or not (header := _header_at(grid, position, accept, choices)):
             if found:
                 found[-1][1].positions.append(position)

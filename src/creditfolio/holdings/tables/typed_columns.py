@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
@@ -54,6 +54,7 @@ class Table:
     inferred: dict[str, str] = field(default_factory=dict)  # our name -> the unit that was inferred for it
     whole: Table | None = None  # the table that this is a part of
     pages: list[int] = field(default_factory=list)  # the rows before each repeat of the header, counted
+    added: tuple[Mapping[int, Cell], ...] = ()  # the last columns, which the grid lacks, by the rows' positions
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -73,11 +74,18 @@ class Table:
     @cached_property
     def cells(self) -> list[Sequence[Cell]]:
         """The cells of each column."""
-        width = len(self.headers)
+        width = len(self.headers) - len(self.added)
         check_size(self.source, len(self), width)
         rows = [self.grid.rows[position] for position in self.positions]
         rows = [row if len(row) == width else [*row[:width], *[""] * (width - len(row))] for row in rows]
-        return [[row[position] for row in rows] for position in range(width)]
+        added = [[column[position] for position in self.positions] for column in self.added]
+        return [*([row[position] for row in rows] for position in range(width)), *added]
+
+    def with_column(self, name: str, header: str, cells: Sequence[Cell]) -> Table:
+        """With a further column, which was worked out from the others."""
+        columns = self.columns | {name: Column(len(self.headers), header)}
+        added = (*self.added, dict(zip(self.positions, cells, strict=True)))
+        return replace(self, headers=[*self.headers, header], columns=columns, added=added, whole=self.whole or self)
 
     def raw(self, name: str) -> Sequence[Cell]:
         return self.cells[self.columns[name].position] if name in self else [""] * len(self)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from creditfolio.errors import InputError, name_some
-from creditfolio.holdings.cells.asset_classes import CASH
+from creditfolio.holdings.cells.asset_classes import CASH, DERIVATIVE, EQUITY, FUND, OTHER
 from creditfolio.holdings.positions.amounts import Positions
+from creditfolio.holdings.securities.signs import NO_SIGN
 from creditfolio.numerics.arrays import Mask
 from creditfolio.units import counted, percent
 
@@ -17,6 +18,7 @@ MATURED = "matured"
 UNRATED = "unrated"
 UNVALUED = "no value"
 _WARNINGS = {
+    NO_SIGN: "Set aside because nothing shows them to be bonds, as a class, terms, a code or a rating would",
     UNVALUED: "Set aside because the file gives no value",
     SHORT: "Set aside as short, so their risk and any hedge they give are not counted",
     IN_DEFAULT: "Set aside as already in default",
@@ -49,9 +51,10 @@ class Skipped:
         if None not in self._reasons:
             source = self._positions.table.source
             found = name_some(f"{reason} ({counted(len(rows), 'row')})" for reason, rows in self._by_reason().items())
+            has_no_debt = set(self._reasons) <= {CASH, EQUITY, FUND, DERIVATIVE, OTHER, NO_SIGN}
             raise InputError(
-                f"{source} holds no corporate bonds to analyse, only: {found}. Give the holdings of a "
-                "corporate bond portfolio."
+                f"{source} holds no corporate bonds to analyse, only: {found}. "
+                f"{'It shows no bonds of any kind. ' if has_no_debt else ''}Give the holdings of a bond portfolio."
             )
 
     def _by_reason(self) -> dict[str, list[int]]:
@@ -77,9 +80,9 @@ class Skipped:
             tell(f"Only corporate bonds are counted. Set aside, {percent(share)} of the file's value: {listed}.")
         for reason, opening in _WARNINGS.items():
             if reason in groups:
-                rows = groups[reason]
-                listed = name_some(dict.fromkeys(names[row] for row in rows), 3)
-                size = counted(len(rows), "bond")
+                rows = sorted(groups[reason], key=lambda row: -abs(self._amounts[row]))
+                listed = name_some(dict.fromkeys(names[row] or table.place(row) for row in rows), 3)
+                size = counted(len(rows), "row" if reason == NO_SIGN else "bond")
                 if reason != UNVALUED:
                     size += f", {percent(self._share(rows))} of the file's value"
                 table.log.warn(f"{opening}: {size} ({listed}).")

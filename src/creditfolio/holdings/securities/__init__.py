@@ -1,0 +1,1 @@
+"""Step 5: which positions are corporate bonds."""
