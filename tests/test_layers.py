@@ -11,7 +11,8 @@ LAYERS = [
 ]  # fmt: skip
 # The reader's pipeline, within holdings/.
 STEPS = [
-    "words", "log", "formats", "cells", "tables", "positions", "options", "side_tables", "issuers", "bonds",
+    "words", "log", "formats", "cells", "tables", "positions", "securities", "options", "side_tables", "issuers",
+    "bonds", "remedies",
     "assembly", "reader", "example",
 ]  # fmt: skip
 ROOT = Path(creditfolio.__file__).parent

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from creditfolio.errors import InputError, list_lines
+from creditfolio.errors import InputError, MissingInputError, list_lines
 from creditfolio.numerics.arrays import Array, Index, Mask
 from creditfolio.ratings import NOTCH, SCALE
 from creditfolio.units import Rate, bounded_rate, counted, percent, whole_number
@@ -28,8 +28,19 @@ NUMBER_COLUMNS = (
     "market_value", "face", "pd", "recovery", "recovery_sd", "spread", "yield", "correlation", "duration", "maturity",
     *INNER_COLUMNS,
 )  # fmt: skip
-TEXT_COLUMNS = ("issuer", "name", "place", "rating", "sector", "pd_source", "identifier")
+TEXT_COLUMNS = ("issuer", "name", "place", "rating", "rating_source", "sector", "pd_source", "identifier")
+ESTIMATED, ASSUMED = (
+    "estimated",
+    "assumed",
+)  # a rating_source: from a mix of ratings, or one for all; None for a real one
 MOST_LISTED_FIRMS = 1_000_000
+
+_ISSUER_LABELS = ("rating", "rating_source", "sector")
+_REMEDIES = {
+    "pd": "Add a pd or rating column, or pass --pd or --assume-rating.",
+    "spread": "Add a spread, premium or yield column, or pass --spread or --premium.",
+    "duration": "Downgrades and spread moves need a holdings file with duration or maturity.",
+}
 
 
 @dataclass(frozen=True)
@@ -68,13 +79,15 @@ class Reading:
     skipped: tuple[Mapping[str, Any], ...] = ()  # place, name, reason, market_value of each row set aside
     merged: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # issuer -> the names it gathered
     near_duplicates: tuple[tuple[str, str], ...] = ()  # alike, but left as two issuers
-    remedies: Mapping[str, str] = field(default_factory=dict)  # 'pd' or 'spread' -> why it is missing, what to do
+    remedies: Mapping[str, str] = field(default_factory=dict)  # a figure -> why it is missing, what to do
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     pd_multiple: float = 1.0  # a stress, applied once it is settled where each pd comes from
     grade_pds: Mapping[str, float] | None = None  # the user's --pd-table by grade; None for the shipped table
     checks: tuple[Check, ...] = ()
     unread: tuple[str, ...] = ()  # the headers of the columns that only limits use
+    flags: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # as `remedies`: the flags that would do it
+    summary: Mapping[str, Any] = field(default_factory=dict)  # a result's `reading`; empty where no file was read
 
 
 class Book:
@@ -109,7 +122,7 @@ class Book:
     @property
     def issuers(self) -> pd.DataFrame:
         """One row per issuer: weight, market value, pd, recovery, spread and whatever else the input had."""
-        table = pd.DataFrame(self.numbers | {name: self.labels(name) for name in ("rating", "sector")}, self.names)
+        table = pd.DataFrame(self.numbers | {name: self.labels(name) for name in _ISSUER_LABELS}, self.names)
         return table.drop(columns=[*INNER_COLUMNS]).dropna(axis=1, how="all")
 
     @property
@@ -184,20 +197,33 @@ class Book:
                 found[rated] = np.array(SCALE, dtype=object)[np.floor(notch[rated] + 0.5).astype(int)]
         return found
 
-    def require(self, column: str, remedy: str) -> Array:
-        """A figure for every issuer, or an error that lists the issuers without one."""
-        values = self.numbers[column]
-        lacking = np.flatnonzero(np.isnan(values))
-        if not len(lacking):
-            return values
-        source, remedy = self.reading.source, self.reading.remedies.get(column, remedy)
-        if len(lacking) == len(values):
-            raise InputError(f"{source} gives no {column}. {remedy}")
-        rows = self.rows[np.isin(self.issuer_of, lacking)]
-        lines = [f"  {place}: {name}" for place, name in zip(rows["place"], rows["issuer"], strict=True)]
-        raise InputError(f"{source} gives no {column} for {counted(len(rows), 'bond')}:\n{list_lines(lines)}\n{remedy}")
+    def require(self, *columns: str) -> None:
+        """Raise one error for all of these figures that some issuer lacks."""
+        lacking = [column for column in columns if np.isnan(self.numbers[column]).any()]
+        if not lacking:
+            return
+        flags = {flag: value for column in lacking for flag, value in self.reading.flags.get(column, {}).items()}
+        if len(lacking) == 1:
+            raise MissingInputError(f"{self.reading.source} {self._lack_of(*lacking)}", flags)
+        needs = [f"{number}. It {self._lack_of(column)}" for number, column in enumerate(lacking, 1)]
+        opening = f"{self.reading.source} lacks {len(lacking)} things that this question needs."
+        raise MissingInputError("\n\n".join([opening, *needs]), flags)
 
-    def changed(self, note: str | None = None, **columns: Array | float | str) -> Book:
+    def _lack_of(self, column: str) -> str:
+        remedy = self.reading.remedies.get(column, _REMEDIES[column])
+        lacks = np.isnan(self.numbers[column])
+        if lacks.all():
+            return f"gives no {column}. {remedy}"
+        rows = self.rows[lacks[self.issuer_of]]
+        lines = [f"  {place}: {name}" for place, name in zip(rows["place"], rows["issuer"], strict=True)]
+        return f"gives no {column} for {counted(len(rows), 'bond')}:\n{list_lines(lines)}\n{remedy}"
+
+    def known(self, column: str) -> Array:
+        """A figure that every issuer must have."""
+        self.require(column)
+        return self.numbers[column]
+
+    def changed(self, note: str | None = None, **columns: Any) -> Book:
         """A copy with these columns replaced on every bond, and `note` among its assumptions."""
         reading = replace(self.reading, assumptions=(*self.reading.assumptions, *filter(None, [note])))
         return Book(self.rows.assign(**columns), reading, self.extras, self.copies)

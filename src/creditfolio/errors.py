@@ -14,6 +14,14 @@ class InputError(CreditfolioError, ValueError):
     """Bad input. The message names the place, the cause and the remedy."""
 
 
+class MissingInputError(InputError):
+    """The holdings lack figures. `flags` would supply them all, once each ? in their values is filled in."""
+
+    def __init__(self, message: str, flags: dict[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.flags = flags or {}
+
+
 class InfeasibleError(CreditfolioError):
     """Limits that cannot all hold.
 

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+GUESS = "This rests on a guess: "
+"""Opens a warning that is shown before all else."""
+
 _NOT_USED = " is not used: "
 
 

@@ -90,6 +90,8 @@ def read_portfolio(
     encoding: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    rating_mix: Any = None,
+    duration: float | str | None = None,
 ) -> Portfolio:
     """Read holdings, group the bonds by issuer, and set aside what is not a corporate bond.
 
@@ -118,11 +120,14 @@ def read_portfolio(
         encoding: The encoding of a text file that is neither Unicode nor Windows-1252.
         decimal: '.' or ',', where the numbers leave it open.
         date_order: 'dmy', 'mdy' or 'ymd', where the dates leave it open.
+        rating_mix: The fund's published mix of ratings, like 'BB=52%,B=37%,CCC=11%' or a table. Bonds with no rating
+            get ratings that add up to it, in the order of their issuers' spreads.
+        duration: The spread duration, in years, of bonds with none and no maturity.
 
     Raises:
         InputError: The input is bad or ambiguous. The message lists the rows, or names the keyword that settles it.
     """
-    from creditfolio.holdings.options import Fallbacks, Options, given_rate, given_rating, given_style
+    from creditfolio.holdings.options import Fallbacks, Options, given_rate, given_rating, given_style, given_years
     from creditfolio.holdings.reader import read_book
 
     if spread is not None and premium is not None:
@@ -134,12 +139,14 @@ def read_portfolio(
             spread_share=given_rate(pd_from_spread, "--pd-from-spread"),
             rating=given_rating(assume_rating),
             table=pd_table,
+            mix=rating_mix,
         ),
         recovery=given_rate(recovery, "--recovery"),
         spread=given_rate(spread, "--spread", -1),
         premium=given_rate(premium, "--premium", -1),
         risk_free=given_rate(risk_free, "--risk-free", -0.5),
         curve=curve,
+        duration=given_years(duration),
         ratings=ratings,
         issuer_map=issuer_map,
         skip_unrated=skip_unrated,

@@ -26,7 +26,7 @@ def test_a_share_in_equity(truth):
     assert result.moment_allocations[2] is None and "equity" in result.undefined["moment_allocations/2"]
     back = cf.required_premium(BONDS, model(**EQUITY), investor, allocation=result.allocation)
     assert back.required_premium == approx(result.premium, rel=1e-4)
-    assert "10.0% in equity" in repr(result).splitlines()[0]
+    assert "10.0% in equity" in repr(result).splitlines()[2]
 
 
 @pytest.mark.slow

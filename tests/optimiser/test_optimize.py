@@ -108,7 +108,7 @@ def test_leverage_is_asked_for_and_stays_solvent():
 def test_no_premium_means_selling_everything():
     result = optimum(bonds=portfolio_of(FRAME.assign(spread=FRAME["pd"] * (1 - FRAME["recovery"]) - 0.001)))
     assert (result.allocation, result.certainty_equivalent) == (0, approx(0.02))
-    assert repr(result).startswith("Hold no bonds")
+    assert repr(result).splitlines()[2].startswith("Hold no bonds")
 
 
 def test_what_a_limit_costs():

@@ -124,3 +124,22 @@ def test_the_saved_default_rate_does_not_turn_yields_into_spreads():
 
 def test_small_slips_of_typing_are_read():
     assert read("version = '1'\rhorizon = 2\r").model.horizon == 2
+
+
+@pytest.mark.parametrize("path", [r"C:\Users\desk\pds.csv", r"data\new.csv"])
+def test_a_windows_path_in_double_quotes_is_blamed_on_its_backslash(path):
+    with pytest.raises(cf.InputError, match="backslash"):
+        cf.read_settings(io.StringIO(f'pd-table = "{path}"'))
+
+
+def test_an_empty_file_and_pds_in_percent_are_warned_of():
+    assert "has no settings" in cf.read_settings(io.StringIO("# nothing\n")).warnings[0]
+    settings = cf.read_settings(io.StringIO("pd-table = {BBB = 0.15, BB = 0.6}"))
+    bonds = cf.read_portfolio(io.StringIO("issuer,rating,weight\nAcme,BB,1\n"), **settings.reading)
+    assert "pd-table is read as fractions" in " ".join(cf.risk(bonds, settings.model).warnings)
+
+
+def test_a_pasted_mix_is_saved_as_it_was_given():
+    pasted = "Cash and/or Derivatives 1.0 BB Rated 60 B Rated 39"
+    saved = cf.read_settings(rating_mix=pasted).to_toml()
+    assert cf.read_settings(io.StringIO(saved)).reading["rating_mix"] == pasted

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from creditfolio.analysis.result import Computed, Details, Figures, Later
+from creditfolio.book import Book
 from creditfolio.engines.utility import expansion
 from creditfolio.engines.utility.base import Preferences
 from creditfolio.engines.utility.power import Power
@@ -16,6 +17,7 @@ from creditfolio.numerics.arrays import Array
 from creditfolio.portfolio import Portfolio, book_of
 from creditfolio.problem.doubts import doubt_default_only, name_suspects
 from creditfolio.problem.prepare import Problem, earned_spreads, offered_premium, prepare, terms_of
+from creditfolio.problem.variations.guesses import guess_warnings
 from creditfolio.problem.variations.steps import steps_of
 from creditfolio.solving.accuracy import Settled, provenance, standard_errors
 from creditfolio.solving.fixed_weights import (
@@ -68,7 +70,7 @@ def allocate(
     Beside the optimum stand the paper's alpha_2 to alpha_`max_order`, which truncate utility at that moment.
     """
     max_order = whole_number(max_order, "max order", 2, MOST_ORDER)
-    problem = prepare(book_of(portfolio), model, investor or Investor())
+    problem = prepare(book_of(portfolio), model, investor or Investor(), needs_spreads=True)
     terms = terms_of(problem, investor)
     earned, preferences = earned_spreads(problem, terms), terms.preferences
     name_suspects(problem, earned)
@@ -90,7 +92,11 @@ def allocate(
         )
     book = problem.book
     spread = float(problem.weight @ book.average(terms.over_period(book.of_bonds("spread"))))
-    levels = problem.grades.market_and_long_run() if problem.model.spread_reversion else None
+    levels = (
+        problem.grades.market_and_long_run()
+        if problem.model.spread_reversion and not problem.grades.takes_no_view
+        else None
+    )
     return Allocation(
         problem.notes,
         Details(
@@ -100,6 +106,9 @@ def allocate(
         ),
         **provenance(problem, ENGINE, settled.given, settled.error),
         **figures,
+        warnings=Later(
+            lambda: [*allocation_guesses(book_of(portfolio), problem, "You would hold"), *problem.notes.warnings]
+        ),
         solvency_limit=limit,
         max_allocation=preferences.max_allocation,
         binding_limit=binding,
@@ -113,6 +122,20 @@ def allocate(
         risk_free=terms.rate,
         standard_errors=standard_errors(views),
     )
+
+
+def allocation_guesses(book: Book, problem: Problem, opening: str) -> list[str]:
+    """The allocation to `book` either side of each guess in it, under the problem's model and investor."""
+
+    def allocation(trial: Problem) -> str:
+        terms = terms_of(trial, trial.investor)
+        premium = offered_premium(trial, earned_spreads(trial, terms))
+        settled = settle_fixed(
+            trial, terms.preferences, lambda fixed: {"allocation": fixed.allocation(premium, terms.preferences)}
+        )
+        return percent(float(settled["allocation"][0]), 0)
+
+    return guess_warnings(book, problem.model, problem.investor, allocation, opening)
 
 
 def best_allocation(fixed: FixedWeights, premium: Array | float, preferences: Preferences) -> dict[str, Array]:

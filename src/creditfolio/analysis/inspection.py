@@ -8,6 +8,7 @@ import pandas as pd
 from creditfolio.analysis.result import Details, Figures, Result
 from creditfolio.notes import Notes
 from creditfolio.portfolio import Portfolio, book_of
+from creditfolio.problem.variations.guesses import guess_warnings
 from creditfolio.units import counted
 
 
@@ -34,13 +35,14 @@ class Inspection(Result):
     merged: Figures[tuple[str, ...]]
     near_duplicates: tuple[tuple[str, str], ...]
     holdings: pd.DataFrame
+    reading: Figures[Any] | None
 
 
 def inspect(portfolio: Portfolio) -> Inspection:
     """What was found in the input, what was set aside, and what an analysis would still lack."""
     book = book_of(portfolio)
     reading, bonds = book.reading, book.rows
-    notes = Notes(list(reading.assumptions), list(reading.warnings))
+    notes = Notes(list(reading.assumptions), [*guess_warnings(book), *reading.warnings])
     value, averages = bonds["market_value"].to_numpy(float), {}
     for name in ("pd", "recovery", "spread", "yield", "duration", "maturity"):
         figures = bonds[name].to_numpy(float)
@@ -73,5 +75,6 @@ def inspect(portfolio: Portfolio) -> Inspection:
         merged=dict(reading.merged),
         near_duplicates=reading.near_duplicates,
         holdings=portfolio.issuers,
+        reading=dict(reading.summary) or None,
         details=Details(in_money=reading.in_money),
     )

@@ -1,7 +1,7 @@
 """What premium makes an allocation optimal, and am I paid it?"""
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from creditfolio.portfolio import Portfolio, book_of
 from creditfolio.problem.doubts import name_suspects
 from creditfolio.problem.parts.investor_terms import InvestorTerms
 from creditfolio.problem.prepare import Problem, earned_spreads, offered_premium, prepare, terms_of
+from creditfolio.problem.variations.guesses import guess_warnings
 from creditfolio.problem.variations.scaled_spreads import risk_follows_spreads
 from creditfolio.problem.variations.steps import steps_of
 from creditfolio.solving.accuracy import Settled, provenance, standard_error, standard_errors
@@ -28,7 +29,7 @@ from creditfolio.solving.fixed_weights import (
     shape,
     variance_shares,
 )
-from creditfolio.units import Rate, bounded_rate, whole_number
+from creditfolio.units import Rate, basis_points, bounded_rate, whole_number
 
 _TRIAL_WORK, _TRIAL_TOLERANCE = 1 / 8, 1e-3  # of each trial at other spreads, unless the user gave a tolerance
 
@@ -101,11 +102,20 @@ def required_premium(
             return None
         return (standard_errors(figures) or {}) | {"required_spread": spread().standard_error or 0.0}
 
+    def required(trial: Problem) -> str:
+        needed = basis_points(float(_solved(trial, share)["required_premium"][0]))
+        if earned is None:
+            return needed
+        paid = offered_premium(trial, earned_spreads(trial, terms_of(trial, trial.investor)))
+        return f"{needed} against {basis_points(paid)} offered"
+
+    guesses = partial(guess_warnings, book_of(portfolio), model, problem.investor, required, "It would take")
     return Premium(
         problem.notes,
         Details(risk_follows_spreads=risk_moves),
         **provenance(problem, ENGINE, settled.given, settled.error),
         **figures[0],
+        warnings=Later(lambda: [*guesses(), *problem.notes.warnings]),
         allocation=share,
         offered_premium=None if earned is None else offered_premium(problem, earned),
         offered_spread=None if earned is None else offered_spread(problem, terms),

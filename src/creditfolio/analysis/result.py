@@ -122,6 +122,7 @@ class Computed(Result):
     follows the keys of the result and `seed` reproduces it; otherwise both are None. `inputs` has the `value` of each
     input used, and its `source`: typed, a settings file's name, preset or default. `market_spreads` is today's spread
     of each grade, where the model uses that; given back to the model, it gives every bond the same law.
+    `reading` sums up what was read from the holdings, and is None for a uniform portfolio.
     """
 
     horizon: float
@@ -130,6 +131,7 @@ class Computed(Result):
     seed: int | None
     inputs: Figures[Figures[Any]]
     market_spreads: Figures[float] | None
+    reading: Figures[Any] | None
 
 
 def json_keys(kind: type) -> tuple[str, ...]:

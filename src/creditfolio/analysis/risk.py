@@ -12,6 +12,7 @@ import pandas as pd
 from creditfolio.analysis.distribution import LEVELS, LossDistribution, as_result, checked_level
 from creditfolio.analysis.result import Details, Figures, Later, details_of
 from creditfolio.analysis.tracking import Tracked, tracked
+from creditfolio.book import Book
 from creditfolio.engines.covariance import Covariance
 from creditfolio.engines.distribution.law import Law
 from creditfolio.inputs.default_model import DefaultModel
@@ -23,12 +24,14 @@ from creditfolio.numerics.arrays import Array
 from creditfolio.portfolio import Portfolio, book_of
 from creditfolio.problem.parts.outcomes import marks_to_market
 from creditfolio.problem.prepare import Problem, prepare
+from creditfolio.problem.variations.guesses import guess_warnings
+from creditfolio.problem.variations.scaled_spreads import risk_follows_spreads
 from creditfolio.problem.variations.steps import steps_of
 from creditfolio.ratings import NOTCH
 from creditfolio.solving.accuracy import Settled, provenance, standard_error, standard_errors
 from creditfolio.solving.fixed_weights import loss_moments, shape, variance_shares
 from creditfolio.solving.tail import TailEstimate, distribute
-from creditfolio.units import Rate, bounded_rate
+from creditfolio.units import Rate, bounded_rate, percent
 
 _MOST_LISTED = 10_000  # like firms that get a row each
 DEFAULT_ONLY = (
@@ -77,7 +80,8 @@ def risk(
     """
     checked = sorted({checked_level(level) for level in _several(levels)}) or list(LEVELS)
     thresholds = sorted({bounded_rate(loss, "exceed", -1) for loss in _several(exceed)})
-    problem = prepare(book_of(portfolio), model, None if risk_free is None else Investor(risk_free=risk_free))
+    investor = None if risk_free is None else Investor(risk_free=risk_free)
+    problem = prepare(book_of(portfolio), model, investor)
     weight, value, firms = problem.weight, problem.book.market_value, problem.book.firms
     found = distribute(problem, weight, checked, thresholds)
     # Sampled moments are held to the tail's tolerance, not to the finer one that an allocation needs.
@@ -96,6 +100,7 @@ def risk(
     return Risk(
         problem.notes,
         **provenance(problem, found.engine, rule, max(found.error, settled.error), found.tolerance) | figures,
+        warnings=Later(lambda: [*_guesses(book_of(portfolio), problem, investor), *problem.notes.warnings]),
         market_value=value,
         money=None if value is None else _in_money(figures, value),
         issuers=int(firms) if math.isfinite(firms) else None,
@@ -108,6 +113,15 @@ def risk(
         standard_errors=errors and Later(lambda: errors | {"contributions": parts.standard_errors()}),
         details=Later(lambda: Details(currency=problem.book.reading.currency, distribution=as_result(problem, found))),
     )
+
+
+def _guesses(book: Book, problem: Problem, investor: Investor | None) -> list[str]:
+    def losses(trial: Problem) -> str:
+        volatility = float(shape(loss_moments(trial.losses, trial.weight)["moments"])["volatility"])
+        return f"{percent(trial.expected_loss, 2)} and {percent(volatility, 2)}"
+
+    opening = "Expected loss and volatility would be"
+    return guess_warnings(book, problem.model, investor, losses, opening, risk_follows_spreads(book, problem.model))
 
 
 def _tail(law: Law, levels: list[float], thresholds: list[float]) -> dict[str, Any]:

@@ -25,6 +25,7 @@ from creditfolio.portfolio import Portfolio, book_of, read_portfolio
 from creditfolio.problem.doubts import doubt_default_only, name_suspects
 from creditfolio.problem.parts.investor_terms import InvestorTerms
 from creditfolio.problem.prepare import Problem, earned_spreads, offered_premium, prepare, terms_of
+from creditfolio.problem.variations.guesses import guess_warnings
 from creditfolio.problem.variations.scaled_spreads import paying, risk_follows_spreads
 from creditfolio.problem.variations.what_if import INVESTOR_INPUTS, MODEL_INPUTS, PORTFOLIO_INPUTS, changed, spreads_at
 from creditfolio.solving.accuracy import provenance, standard_error
@@ -159,6 +160,11 @@ def run_sweep(
     order = np.arange(len(table)).reshape(sizes).transpose([0, *([*dear, *cheap].index(name) + 1 for name in grid)])
     table = table.iloc[order.ravel()].reset_index(drop=True)
     table.attrs = _summary(notes, [name for name, _ in loaders], grid)
+    table.attrs["reading"] = {
+        name: dict(book.reading.summary)
+        for (name, _), book in zip(loaders, portfolios, strict=True)
+        if isinstance(book, Book) and book.reading.summary
+    }
     if investor.equity != "best":
         table = table.drop(columns="best_equity")
     else:
@@ -211,6 +217,7 @@ def _run(
                 "--vary spread gives every bond the same spread, whatever its rating, so today's average does not give "
                 "today's answer. --vary premium scales each bond's own."
             )
+        problem.notes.warn(*guess_warnings(portfolio, investor=investor))
         named = {name: value for name, value in batch.shared.items() if name == "premium"}
         return _solved(problem, [named | point for point in batch.points]), problem.notes
     except CreditfolioError as error:

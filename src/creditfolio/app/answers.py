@@ -84,6 +84,8 @@ def _typed(name: str, value: Value) -> Any:
         return value.strip()
     if each.is_path(value):
         raise InputError(f"{flag(name)}: this page opens no file by name. Correct '{value}', or choose the file.")
+    if not each.is_pairs(value):
+        return value
     return pairs(re.split("[,;]", value.strip(" ,;")), flag(name), "1y=4.1%,5y=4.3%")
 
 
@@ -130,7 +132,8 @@ def _charts(report: cf.Report, *names: str) -> list[dict[str, Any]]:
 
 
 def reading(form: Form) -> dict[str, Any]:
-    return {"words": _words(document_of(cf.inspect(_read(form))))}
+    words = _words(document_of(cf.inspect(_read(form))))
+    return {"words": words | {"warnings": [*words["guesses"], *words["warnings"]]}}
 
 
 def decision(form: Form) -> dict[str, Any]:
@@ -156,7 +159,7 @@ def reasons(form: Form) -> dict[str, Any]:
 def trades(form: Form) -> dict[str, Any]:
     report = _report(form)
     words = _words(document_of(_optimization(report)))
-    words["warnings"] = [*form.settings.warnings, *words["warnings"]]
+    words["warnings"] = [*words["guesses"], *form.settings.warnings, *words["warnings"]]
     return {"words": words, "charts": _charts(report, "trades")}
 
 

@@ -19,7 +19,7 @@ from creditfolio.settings.run import KEYS
 
 # The controls that are in sight. The others of each section are folded away.
 _IN_SIGHT = {
-    "reading": ("risk_free", "assume_rating", "sheet", "column"),
+    "reading": ("rating_mix", "curve", "risk_free", "assume_rating", "sheet", "column"),
     "decision": ("risk_aversion", "equity", "horizon"),
     "trades": ("benchmark", "max_weight", "limit", "max_tracking_error", "max_turnover", "trading_cost"),
 }

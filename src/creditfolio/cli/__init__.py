@@ -29,7 +29,8 @@ def main(words: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 2 for bad input, 3 for limits that cannot all hold, and 1 for anything else."""
     from creditfolio.cli.output import progress_bar, say
     from creditfolio.cli.parser import with_repair_method
-    from creditfolio.errors import CreditfolioError, InfeasibleError, InputError
+    from creditfolio.errors import CreditfolioError, InfeasibleError, InputError, MissingInputError
+    from creditfolio.reports.shell import command_with
 
     words = with_repair_method(sys.argv[1:] if words is None else words)
     if hasattr(sys.stdout, "reconfigure"):
@@ -42,6 +43,8 @@ def main(words: Sequence[str] | None = None) -> None:
             sys.stdout.flush()
     except CreditfolioError as error:
         say(f"Error: {error}")
+        if isinstance(error, MissingInputError) and error.flags:
+            say(f"\n{command_with(words, error.flags)}")
         sys.exit(2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 1)
     except MemoryError:
         say("Error: there is not enough memory. Close other programs, or ask for a looser --tolerance.")

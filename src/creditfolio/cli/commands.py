@@ -163,20 +163,24 @@ def example(
         Text, typer.Argument(metavar="FILE", help="Where to write it (holdings.csv); - for standard output.")
     ] = None,
     output: Annotated[Text, own("FILE", "The same as FILE.")] = None,
+    unrated: Annotated[
+        bool, own(None, "Write it as a provider would: with yields, and no ratings.", "--unrated")
+    ] = False,
     history: Annotated[Text, own("FOLDER", "Write made-up history there instead, for fit and backtest.")] = None,
     json: Json = False,
 ) -> None:
     """Write a made-up high-yield portfolio to start from."""
-    from creditfolio.holdings.example import example_csv
+    from creditfolio.holdings.example import example_csv, unrated_example_csv
 
     if history is not None:
-        if output or file:
+        if output or file or unrated:
             raise InputError("example writes a portfolio or, with --history, a history. Run it once for each.")
         example_history(history, json)
         return
-    content, target = example_csv().encode(), output or file or "holdings.csv"
+    text = unrated_example_csv() if unrated else example_csv()
+    content, target = text.encode(), output or file or "holdings.csv"
     if target == "-":
-        print(example_csv(), end="")
+        print(text, end="")
         return
     path = files.checked_output(target, [".csv"])
     if path.is_file() and path.read_bytes() != content:

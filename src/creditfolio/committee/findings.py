@@ -18,7 +18,7 @@ from creditfolio.committee.uncertainty import allocation_range
 from creditfolio.errors import CreditfolioError, InfeasibleError, InputError
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
-from creditfolio.notes import Notes, joint_warnings
+from creditfolio.notes import GUESS, Notes, joint_warnings
 from creditfolio.optimiser.limits import Limit
 from creditfolio.optimiser.optimize import Optimization, optimize
 from creditfolio.portfolio import Portfolio, book_of
@@ -86,6 +86,7 @@ def examine(
         **later,
         horizon=decision.horizon,
         seed=decision.seed,
+        reading=decision.reading,
         allocation=decision.allocation,
         average_correlation=None if issuers_held(problem) == 1 else average_correlation(problem),
         decision=decision,
@@ -236,7 +237,9 @@ class _Parts:
         for each in self._results.values():
             notes.assume(*each.assumptions)
             notes.inputs |= each.inputs
-        notes.warn(*joint_warnings([each.warnings for each in self._results.values()]))
+        # Each part words a guess by its own answer, and the decision's serves for all.
+        warnings = joint_warnings([each.warnings for each in self._results.values()])
+        notes.warn(*(each for each in warnings if not each.startswith(GUESS) or each in self._decision.warnings))
         _own_up(notes, self._case, self._by_default, self.undefined)
         return notes
 

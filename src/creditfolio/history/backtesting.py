@@ -22,7 +22,8 @@ from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
 from creditfolio.numerics.threads import in_order
 from creditfolio.portfolio import Portfolio, book_of
-from creditfolio.problem.prepare import NO_SPREAD, prepare
+from creditfolio.problem.prepare import prepare
+from creditfolio.problem.variations.guesses import guess_warnings
 from creditfolio.units import basis_points, counted, whole_number
 
 EVERY = 3
@@ -48,6 +49,7 @@ class Backtest(Result):
     best_fixed_allocation: float
     mean_allocation: float
     by_date: pd.DataFrame
+    reading: Figures[Any] | None
     risk_aversion: float
     inputs: Figures[Any]
     seed: int
@@ -70,11 +72,12 @@ def backtest(
     """
     model, investor, log = model or DefaultModel(), investor or Investor(), Log()
     every = whole_number(every, "--every", 1, 120)
-    today = prepare(book_of(portfolio), model, investor)
+    today = prepare(book_of(portfolio), model, investor, needs_spreads=True)
     _refuse_what_history_lacks(model, investor)
+    log.warn(*guess_warnings(book_of(portfolio), investor=investor))
     book, quick = today.book, for_many_dates(today)
     name, starts = _starts(history, every, log)
-    own = float(today.weight @ book.require("spread", NO_SPREAD))
+    own = float(today.weight @ book.known("spread"))
     if own <= 0:
         raise InputError(f"The average spread of {book.reading.source} is not above zero, so it cannot be scaled.")
     known = list(zip(starts["spread"], starts["risk_free"], strict=True))  # all that a forecast may see
@@ -107,6 +110,7 @@ def backtest(
         best_fixed_allocation=fixed,
         mean_allocation=table["allocation"].mean(),
         by_date=table.set_index("date"),
+        reading=dict(book_of(portfolio).reading.summary) or None,
         risk_aversion=aversion,
         inputs=used,
         seed=model.seed,

@@ -1,9 +1,10 @@
 """From a table's positions to a Portfolio: the bonds that count, their figures, and the account of the reading."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from itertools import compress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from pandas import DataFrame
@@ -21,6 +22,7 @@ from creditfolio.holdings.log import Log
 from creditfolio.holdings.options import Fallbacks, Options
 from creditfolio.holdings.positions import cross_checks, market_values, unread
 from creditfolio.holdings.positions.amounts import Positions
+from creditfolio.holdings.remedies import flags_to_add
 from creditfolio.holdings.securities.corporate_bonds import set_aside
 from creditfolio.holdings.securities.set_aside import IN_DEFAULT, MATURED, SHORT, UNRATED, UNVALUED, Skipped
 from creditfolio.holdings.side_tables.lookups import mapped_issuers
@@ -46,6 +48,7 @@ def assemble(source: Source, positions: Positions, as_of: date | None, options: 
     _cross_check(positions, bonds, quoted)
     currency = market_values.reporting_currency(table, basis, bonds.values, figures.curve is not None)
     frame, extras, kept = figures.frame, figures.extras, np.ones(len(table), bool)
+    flags = flags_to_add(table, frame, figures.terms, currency, options)
     if options.skip_unrated:
         kept = frame["pd"].notna().to_numpy()
         if not kept.any():
@@ -66,7 +69,7 @@ def assemble(source: Source, positions: Positions, as_of: date | None, options: 
         source.checksum,
         in_money,
         currency if in_money else None,
-        figures.as_of.isoformat() if figures.as_of else None,
+        figures.terms.as_of.isoformat() if figures.terms.as_of else None,
         figures.curve,
         {name: column.header for name, column in table.columns.items()},
         skipped,
@@ -78,8 +81,31 @@ def assemble(source: Source, positions: Positions, as_of: date | None, options: 
         grade_pds=figures.grade_pds,
         unread=tuple(table.unread().values()),
         checks=tuple(log.checks.values()),
+        flags=flags,
     )
-    return Book(frame.assign(identifier=np.array(quoted, object)[kept]), reading, extras)
+    book = Book(frame.assign(identifier=np.array(quoted, object)[kept]), reading, extras)
+    book.reading = replace(reading, summary=_summary(book, bonds.skipped.share))
+    return book
+
+
+def _summary(book: Book, set_aside: float) -> dict[str, Any]:
+    """`set_aside` is a share of the file's value, and the other shares are of the bonds'."""
+    weight = book.numbers["weight"]
+    largest = int(np.argmax(weight))
+    bond_weight = (
+        weight[book.issuer_of] * book.bond_share if weight.any() else np.full(len(book.rows), 1 / len(book.rows))
+    )
+    return {
+        "bonds": len(book.rows),
+        "issuers": len(book.names),
+        "market_value": book.market_value,
+        "currency": book.reading.currency,
+        "as_of": book.reading.as_of,
+        "largest_issuer": book.names[largest],
+        "largest_share": float(weight[largest]),
+        "set_aside": set_aside,
+        "estimated_ratings": min(float(bond_weight[book.rows["rating_source"].notna()].sum()), 1.0),
+    }
 
 
 def _cross_check(positions: Positions, bonds: Bonds, identifiers: list[str | None]) -> None:

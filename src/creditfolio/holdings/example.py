@@ -1,5 +1,6 @@
 """A made-up high-yield portfolio to start from. Every issuer and figure is invented."""
 
+import csv
 import random
 
 _ISSUERS = {
@@ -39,4 +40,20 @@ def example_csv() -> str:
             price, duration = round(93 + 11 * draw(), 2), 2 + 2.5 * draw() + 2 * bond
             figures = f"{face * price / 100:.0f},{face},{spread * (1 + 0.1 * bond):.0f}bp,{duration:.1f}"
             lines.append(f"{name},{sector},{country},{rating},{figures}")
+    return "\n".join(lines) + "\n"
+
+
+def unrated_example_csv() -> str:
+    """The bonds that it holds, as a provider would publish them: with a title and cash, yields and no ratings."""
+    lines = [
+        "Fund holdings as of,2025-06-30",
+        "",
+        "Name,Sector,Asset Class,Market Value,Par Value,Yield to Worst (%),Duration,Currency",
+    ]
+    for bond in csv.DictReader(example_csv().splitlines()):
+        if float(bond["face"]):
+            rate = 3.8 + 0.04 * float(bond["duration"]) + float(bond["spread"].removesuffix("bp")) / 100
+            figures = f"{bond['market_value']},{bond['face']},{rate:.2f},{bond['duration']}"
+            lines.append(f"{bond['issuer']},{bond['sector']},Fixed Income,{figures},USD")
+    lines.append("USD CASH,Cash and/or Derivatives,Cash,1250000,1250000,0,0,USD")
     return "\n".join(lines) + "\n"

@@ -7,9 +7,12 @@ from typing import Any
 
 from creditfolio.errors import InputError
 from creditfolio.holdings.cells.dates import ORDERS
+from creditfolio.holdings.cells.numbers import figure
 from creditfolio.holdings.cells.ratings import parse_rating
 from creditfolio.holdings.tables.typed_columns import Style
 from creditfolio.units import Rate, bounded_rate
+
+_LONGEST_DURATION = 50
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Fallbacks:
     spread_share: float | None
     rating: str | None
     table: Any
+    mix: Any
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Options:
     premium: float | None
     risk_free: float | None
     curve: Any
+    duration: float | None
     ratings: Any
     issuer_map: Any
     skip_unrated: bool
@@ -49,6 +54,15 @@ def given_rating(text: str | None) -> str | None:
     if text is not None and rating is None:
         raise InputError(f"--assume-rating: {text!r} is not a rating from AAA to C. Write it like BBB- or Baa3.")
     return rating
+
+
+def given_years(value: float | str | None) -> float | None:
+    years = None if value is None else figure(str(value).strip().removesuffix("y"))
+    if years is not None and not (0 <= years <= _LONGEST_DURATION and "%" not in str(value)):
+        raise InputError(
+            f"--duration: {value!r} is not a number of years up to {_LONGEST_DURATION}. Write it like 4.2."
+        )
+    return years
 
 
 def given_style(decimal: str | None, date_order: str | None) -> Style:

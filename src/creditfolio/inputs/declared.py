@@ -20,6 +20,8 @@ OFF = "none"
 Group = TypeVar("Group")
 
 _POINTS = re.compile(r"[\w .+\-%,;=]*=[\d .+\-%]*(?:bps?)?", re.ASCII)
+PASTED = re.compile(r"(?!.*\.[A-Za-z]{2,7}\Z).*?(?:[\s:=|,]\s*[\d?]|\d ?%)", re.DOTALL)
+"""Words and figures as they were copied, like 'BB Rated 52% B Rated 48%', as against the name of a file."""
 
 Kind = Literal["rate", "number", "whole", "switch", "choice", "table", "rate or table", "text"]
 
@@ -61,6 +63,7 @@ class Input:
     part: str | None = None
     rivals: str | None = None
     inline: bool = False
+    pasted: bool = False  # a table that may also be any text that is PASTED
     bare: str | None = None
     repeated: bool = False
     usual: str = "%"
@@ -77,10 +80,13 @@ class Input:
             return False
         return self.kind == "table" or not is_figure(value)
 
-    def is_path(self, value: Any) -> bool:
+    def is_pairs(self, value: Any) -> bool:
         """A curve may be written out in place, like 1y=4.1%,5y=4.3%."""
-        written_out = isinstance(value, str) and self.inline and _POINTS.fullmatch(value)
-        return self.is_table(value) and isinstance(value, str | os.PathLike) and not written_out
+        return bool(isinstance(value, str) and self.inline and _POINTS.fullmatch(value))
+
+    def is_path(self, value: Any) -> bool:
+        is_pasted = isinstance(value, str) and self.pasted and PASTED.match(value)
+        return self.is_table(value) and isinstance(value, str | os.PathLike) and not (self.is_pairs(value) or is_pasted)
 
     def shown(self, value: object) -> str:
         if isinstance(value, bool):

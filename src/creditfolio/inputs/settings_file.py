@@ -1,6 +1,7 @@
 """The settings format: TOML with the flags' names. Each file, and the command line, is a layer of values."""
 
 import os
+import re
 import textwrap
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -16,6 +17,7 @@ VERSION = 1
 PRESETS = Path(__file__).with_name("presets")
 MOST_BYTES = 2**22  # far more than any mandate needs
 _EVIDENCE = ("source", "years", "standard_error", "note")
+_ESCAPED = re.compile(r'=\s*"([^"\n]*(?<!\\)\\(?![\\"])[^"\n]*)"')
 _TYPED_ONLY = ("output", "json", "settings", "save_settings")
 
 Layer = dict[str, Origin]
@@ -54,19 +56,25 @@ def file_layer(source: Any, known: Mapping[str, Input]) -> Layer:
         except InputError as error:
             raise InputError(f"{name}, {str(error).removeprefix('--')}") from None
         is_path = each.is_path(value)
+        if is_path and not str(value).isprintable():  # as "data\new.csv" has a new line
+            raise InputError(f"{name}, {flag(key)[2:]}: {_backslash_advice(repr(value)[1:-1])}")
         if is_path and folder:
             value = os.path.join(folder, os.path.expanduser(value))
         layer[key] = Origin(value, name, evidence.get(key, {}), unplaced=is_path and not folder)
     return layer
 
 
+def name_of(source: Any) -> str:
+    return os.path.basename(str(getattr(source, "name", "the settings") if hasattr(source, "read") else source))
+
+
 def _parsed(source: Any) -> tuple[str, str | None, dict[str, Any]]:
     if hasattr(source, "read"):
-        name, folder = os.path.basename(str(getattr(source, "name", "the settings"))), None
+        name, folder = name_of(source), None
         data = source.read(MOST_BYTES + 1)
     elif isinstance(source, str | os.PathLike):
         path = os.path.expanduser(source)
-        name, folder = os.path.basename(path), os.path.dirname(os.path.abspath(path))
+        name, folder = name_of(source), os.path.dirname(os.path.abspath(path))
         try:
             with open(path, "rb") as file:
                 data = file.read(MOST_BYTES + 1)
@@ -76,14 +84,21 @@ def _parsed(source: Any) -> tuple[str, str | None, dict[str, Any]]:
         raise InputError(f"Expected the path of a settings file, and got {type(source).__name__}.")
     if len(data) > MOST_BYTES:
         raise InputError(f"{name} is too large for a settings file. Check the path.")
+    text = ""
     try:
         text = data if isinstance(data, str) else _decoded(data)
         return name, folder, tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
+        if isinstance(error, tomllib.TOMLDecodeError) and (path_match := _ESCAPED.search(text)):
+            raise InputError(f"{name}: {_backslash_advice(path_match[1])}") from None
         raise InputError(
             f"{name} is not TOML: {error}. Write one setting to a line, with quotes around anything but a plain "
             "number, like max-weight = '2%'."
         ) from None
+
+
+def _backslash_advice(path: str) -> str:
+    return f"in double quotes, a backslash starts an escape. Put the path in single quotes, like '{path[:200]}'."
 
 
 def _decoded(data: bytes) -> str:
@@ -127,7 +142,7 @@ def _value(place: str, each: Input, value: Any, known: Mapping[str, Input]) -> A
         if isinstance(value, dict):  # column = {pd = "Default probability"}, vary = {horizon = [1, 2]}
             return [f"{key}={','.join(map(str, _listed(place, one)))}" for key, one in value.items()]
         return [*map(str, _listed(place, value))]
-    if isinstance(value, str) and each.is_table(value) and not each.is_path(value):
+    if isinstance(value, str) and each.is_table(value) and each.is_pairs(value):
         value = dict(point.strip().partition("=")[::2] for point in value.replace(";", ",").split(",") if point.strip())
     if isinstance(value, dict) and each.inline:
         if stray := [key for key, one in value.items() if not _is_scalar(one) or key.replace("-", "_") in known]:

@@ -5,8 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from creditfolio.analysis.allocation import allocation_guesses
 from creditfolio.analysis.result import Details, Figures, Later
 from creditfolio.analysis.tracking import Tracked, Tracking
+from creditfolio.book import ESTIMATED
 from creditfolio.errors import InputError, name_some
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
@@ -27,6 +29,7 @@ from creditfolio.portfolio import Portfolio, book_of
 from creditfolio.problem.doubts import CANNOT_LOSE, DISTRESSED, doubt_default_only, doubt_long_horizon, suspects
 from creditfolio.problem.prepare import Problem, earned_spreads, prepare, terms_of
 from creditfolio.problem.variations.benchmark import join
+from creditfolio.problem.variations.guesses import guess_warnings
 from creditfolio.solving.accuracy import provenance
 from creditfolio.units import Rate, bounded_rate, parse_rate
 
@@ -88,7 +91,7 @@ def optimize(
     """
     joined = None if benchmark is None else join(book_of(portfolio), book_of(benchmark))
     book = joined.book if joined else book_of(portfolio).listed()
-    problem = prepare(book.by_bond() if by_bond else book, model, investor or Investor())
+    problem = prepare(book.by_bond() if by_bond else book, model, investor or Investor(), needs_spreads=True)
     choices = Choices(problem.book.parent or problem.book, bool(by_bond))
     terms = terms_of(problem, investor)
     notes = problem.notes
@@ -121,12 +124,24 @@ def optimize(
             "The new holdings would give another estimate of today's market. To examine them under the same one, add "
             f"--market-spreads {typed}"
         )
+    if (book.rows["rating_source"] == ESTIMATED).any():
+        notes.warn(
+            "Ratings that were estimated from the spreads cannot tell cheap from rich. Within each one the widest "
+            "spread only seems cheap, so do not trade on the choice of issuers: give real ratings with --ratings."
+        )
+
+    def guesses() -> list[str]:
+        own = book_of(portfolio)
+        if not own.numbers["weight"].any():
+            return guess_warnings(own, investor=problem.investor)
+        return allocation_guesses(own, problem, "Of today's mix of bonds you would hold")
+
     engine = "Newton's method on expected utility, with the limits and optimality conditions checked"
 
     return Optimization(
         notes,
         **provenance(problem, engine, optimizer.given, optimizer.error),
-        warnings=Later(lambda: [*notes.warnings, *plan.doubts(lambda: appraisal.today_point)]),
+        warnings=Later(lambda: [*guesses(), *notes.warnings, *plan.doubts(lambda: appraisal.today_point)]),
         allocation=min(float(weights.sum()), mandate.most),
         equity=optimizer.equity,
         certainty_equivalent=plan.point.certainty_equivalent,

@@ -18,12 +18,11 @@ from creditfolio.numerics.arrays import Array
 from creditfolio.problem.parts.dependence import build_factors, tells_issuers_apart
 from creditfolio.problem.parts.grades import Grades, grades_of
 from creditfolio.problem.parts.investor_terms import InvestorTerms, build_equity, build_terms
-from creditfolio.problem.parts.outcomes import build_outcomes, reads_spreads
+from creditfolio.problem.parts.outcomes import build_outcomes, marks_to_market, reads_spreads
 from creditfolio.problem.parts.pd_table import with_pd_table
 from creditfolio.problem.parts.unused import note_unused
 
 _SHORT_FUND = 2.5  # years of duration; a judgement
-NO_SPREAD = "Add a spread, premium or yield column, or pass --spread or --premium."
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +61,17 @@ class Problem:
 
 
 def prepare(
-    book: Book, model: DefaultModel | None, investor: Investor | None = None, market: Mapping[str, float] | None = None
+    book: Book,
+    model: DefaultModel | None,
+    investor: Investor | None = None,
+    market: Mapping[str, float] | None = None,
+    *,
+    needs_spreads: bool = False,
 ) -> Problem:
     """A book `by_bond` gives a row for each bond. Without an investor, only the losses are of interest.
 
-    A `market` is today's spread of each grade, in place of the model's table or an estimate from the book.
+    A `market` is today's spread of each grade, in place of the model's table or an estimate from the book. A
+    question that `needs_spreads` says so here, so that one error can name all that the book lacks.
     """
     has_investor = investor is not None
     model = model or DefaultModel()
@@ -79,6 +84,8 @@ def prepare(
         issuers = issuers.listed()
     if has_investor or reads_spreads(model):
         issuers = _with_spreads(issuers, None if investor.risk_free is None else float(investor.risk_free))
+    needed = {"pd": True, "spread": needs_spreads or reads_spreads(model), "duration": marks_to_market(model)}
+    issuers.require(*(figure for figure, is_needed in needed.items() if is_needed))
     book = issuers.by_bond() if book.parent else issuers
     notes = Notes(list(book.reading.assumptions), list(book.reading.warnings))
     note_given(model, notes)
@@ -147,7 +154,7 @@ def terms_of(problem: Problem, investor: Investor | None) -> InvestorTerms:
 def earned_spreads(problem: Problem, terms: InvestorTerms) -> Array:
     """Each issuer's pay for credit risk over the period."""
     book = problem.book
-    book.require("spread", NO_SPREAD)
+    book.require("spread")
     return book.average(terms.earned(book.of_bonds("spread")))
 
 

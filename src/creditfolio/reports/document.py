@@ -25,6 +25,8 @@ class Document:
     assumptions: Sequence[str]
     warnings: Sequence[str]
     inputs: TextTable | None = None  # shown with the assumptions
+    reading: str = ""  # one line on what was read, which comes first
+    guesses: Sequence[str] = ()  # the warnings that follow the headline, and are not among the others
 
 
 def printable(text: str) -> str:

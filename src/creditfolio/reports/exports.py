@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from creditfolio.reports.phrases import estimated
+
 if TYPE_CHECKING:
     from creditfolio.analysis.risk import Risk
     from creditfolio.optimiser.optimize import Optimization
@@ -61,7 +63,7 @@ def risk_tables(result: "Risk") -> dict[str, pd.DataFrame]:
     tables = {
         "Issuers": result.contributions,
         "Sectors": result.sector_contributions,
-        "Ratings": result.rating_contributions,
+        f"Ratings{estimated(result.reading)}": result.rating_contributions,
         **_tracking_tables(result, "Active weights", "Active sectors"),
         "Tail": pd.DataFrame(
             {"var": dict(result.var), "expected_shortfall": dict(result.expected_shortfall)}

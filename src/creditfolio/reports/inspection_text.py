@@ -8,7 +8,7 @@ from creditfolio.analysis.inspection import Inspection
 from creditfolio.analysis.result import details_of
 from creditfolio.errors import name_some
 from creditfolio.reports.document import Document, TextTable
-from creditfolio.reports.phrases import SHOWN, more, or_none, rate, written
+from creditfolio.reports.phrases import SHOWN, more, or_none, rate, reading_doubts, written
 from creditfolio.units import basis_points, counted
 
 _MOST_MERGES = 40
@@ -25,6 +25,9 @@ def inspection_document(result: Inspection) -> Document:
     headline = (
         f"{result.source} holds {counted(result.bonds, 'bond')} of {counted(result.issuers, 'issuer')}, {value}{dated}."
     )
+    if result.reading:
+        doubts = reading_doubts(result.reading)
+        headline += f" {doubts[0].upper()}{doubts[1:]}."
     years = "{:.1f} years".format
     forms: dict[str, Callable[[float], str]] = {"spread": basis_points, "duration": years, "maturity": years}
     totals = [("Bonds kept", f"{result.bonds:,}", amount(result.market_value))]
@@ -34,7 +37,13 @@ def inspection_document(result: Inspection) -> Document:
     ]
     totals += [("The whole file", f"{result.bonds + len(result.skipped):,}", amount(result.file_value))]
     largest = result.holdings.nlargest(SHOWN, "weight")
-    shown: dict[str, Callable[..., str]] = {"rating": str, "weight": rate, "pd": rate, "spread": basis_points}
+    shown: dict[str, Callable[..., str]] = {
+        "rating": str,
+        "rating_source": str,
+        "weight": rate,
+        "pd": rate,
+        "spread": basis_points,
+    }
     shown = {name: form for name, form in shown.items() if name in largest}
     merged = [
         (issuer, others)
@@ -53,7 +62,7 @@ def inspection_document(result: Inspection) -> Document:
         ),
         TextTable(
             "Largest issuers",
-            ("", *shown),
+            ("", *(name.replace("_", " ") for name in shown)),
             [
                 (str(name), *("-" if pd.isna(row[key]) else form(row[key]) for key, form in shown.items()))
                 for name, row in largest.iterrows()

@@ -21,7 +21,9 @@ def _row(tag: str, cells: Iterable[str], table: TextTable) -> str:
 
 def as_html(result: Result) -> str:
     document = document_of(result)
-    parts = [f"<p><strong>{escape(document.headline)}</strong></p>", f"<p>{escape(' '.join(document.lead))}</p>"]
+    parts = [f"<p>{escape(document.reading)}</p>"]
+    parts += [f"<p><strong>{escape(line)}</strong></p>" for line in (document.headline, *document.guesses)]
+    parts += [f"<p>{escape(' '.join(document.lead))}</p>"]
     for table in (*document.tables, document.inputs):
         if table and table.rows:
             rows = _row("th", table.header, table) + "".join(_row("td", row, table) for row in table.rows)

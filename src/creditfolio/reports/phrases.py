@@ -8,8 +8,9 @@ from creditfolio.analysis.result import Computed, Result
 from creditfolio.inputs.declared import declared
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
+from creditfolio.notes import GUESS
 from creditfolio.reports.document import Document, TextTable
-from creditfolio.units import percent
+from creditfolio.units import counted, percent
 
 RISKS = {
     "default": "Default risk alone",
@@ -29,8 +30,52 @@ _SOLVER_NOISE = 1e-7  # the relative error of a figure that a limit holds still
 
 
 def written(result: Result, headline: str, lead: Sequence[str], tables: Sequence[TextTable]) -> Document:
-    lead, used = [line for line in lead if line], inputs_table(result.inputs) if isinstance(result, Computed) else None
-    return Document(headline, lead, tables, result.method, result.assumptions, result.warnings, used)
+    return Document(
+        headline,
+        [line for line in lead if line],
+        tables,
+        result.method,
+        result.assumptions,
+        [warning for warning in result.warnings if not warning.startswith(GUESS)],
+        inputs_table(result.inputs) if isinstance(result, Computed) else None,
+        reading_line(result.reading) if isinstance(result, Computed) else "",
+        [warning for warning in result.warnings if warning.startswith(GUESS)],
+    )
+
+
+def reading_line(reading: Mapping[str, Any] | None) -> str:
+    """What was read, so that a misread file is seen at once."""
+    if not reading:
+        return ""
+    value = reading["market_value"]
+    facts = (
+        counted(reading["bonds"], "bond"),
+        counted(reading["issuers"], "issuer"),
+        "as weights" if value is None else f"{_rounded(value)} {reading['currency'] or ''}".strip(),
+        reading["as_of"] or "undated",
+    )
+    return f"Read {', '.join(facts)}; {reading_doubts(reading)}."
+
+
+def reading_doubts(reading: Mapping[str, Any]) -> str:
+    parts = [f"largest {str(reading['largest_issuer'])[:40]}, {percent(reading['largest_share'])}"]
+    parts += [f"{percent(reading['set_aside']) if reading['set_aside'] else 'nothing'} set aside"]
+    if reading["estimated_ratings"]:
+        parts += [f"{percent(reading['estimated_ratings'], 0)} of ratings estimated"]
+    return "; ".join(parts)
+
+
+def estimated(reading: Mapping[str, Any] | None) -> str:
+    """What follows the word 'rating' in a title."""
+    share = reading["estimated_ratings"] if reading else 0
+    return f" ({'' if share > 0.9995 else 'partly '}estimated)" if share else ""
+
+
+def _rounded(amount: float) -> str:
+    for size, suffix in ((1e9, "bn"), (1e6, "m")):
+        if amount >= size:
+            return f"{amount / size:,.1f}{suffix}"
+    return money(amount)
 
 
 def inputs_table(inputs: Mapping[str, Mapping[str, Any]]) -> TextTable | None:

@@ -8,7 +8,7 @@ from creditfolio.analysis.result import details_of
 from creditfolio.analysis.risk import Risk
 from creditfolio.errors import name_some
 from creditfolio.reports.document import Document, TextTable
-from creditfolio.reports.phrases import RISKS, SHOWN, money, or_none, rate, with_error, within, written
+from creditfolio.reports.phrases import RISKS, SHOWN, estimated, money, or_none, rate, with_error, within, written
 from creditfolio.reports.tracking_text import matched, tracking_tables
 from creditfolio.units import percent
 
@@ -90,7 +90,10 @@ def _contributions(result: Risk, title: str, table: pd.DataFrame) -> TextTable:
         rows.append((f"{len(table) - len(shown):,} others", *map(rate, table.iloc[len(shown) :].sum())))
     header = ("", "Weight", "Expected loss", "Volatility", f"Shortfall at {_level(max(result.var))}")
     return TextTable(
-        f"Contributions by {title[:-1]}", header, rows, "--json and --output list all." * (len(rows) > len(shown))
+        f"Contributions by {title[:-1]}{estimated(result.reading) if title == 'ratings' else ''}",
+        header,
+        rows,
+        "--json and --output list all." * (len(rows) > len(shown)),
     )
 
 

@@ -3,7 +3,7 @@
 import re
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 _PLAIN_ON_WINDOWS = re.compile(r"[\w%+:./\\-]+")
 
@@ -13,6 +13,13 @@ def command_line(words: Iterable[str], platform: str = sys.platform) -> str:
     if platform == "win32":
         return " ".join(map(_quoted_for_windows, words))
     return shlex.join(words)
+
+
+def command_with(words: Iterable[str], flags: Mapping[str, str]) -> str:
+    """What was typed, and the flags that it lacks."""
+    added = [word for pair in flags.items() for word in pair]
+    opening = "Fill in each ?, and run" if any("?" in word for word in added) else "Then run"
+    return f"{opening}:\n  {command_line(['creditfolio', *words, *added])}"
 
 
 def _quoted_for_windows(word: str) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from creditfolio.analysis.result import Result, details_of
 from creditfolio.reports.document import Document, TextTable
-from creditfolio.reports.phrases import SHOWN, more, or_none, rate, written
+from creditfolio.reports.phrases import SHOWN, more, or_none, rate, reading_line, written
 from creditfolio.units import basis_points, counted, percent
 
 if TYPE_CHECKING:
@@ -120,4 +120,7 @@ def sweep_document(table: pd.DataFrame) -> Document:
         TextTable("Points", header, rows, more(len(table), _MOST_SWEEP_ROWS, "--output and --json"), len(inputs)),
         TextTable("Errors", (), errors, text_columns=2),
     ]
-    return Document(headline, [], tables, table.attrs["method"], table.attrs["assumptions"], table.attrs["warnings"])
+    method, assumptions, warnings = (table.attrs[key] for key in ("method", "assumptions", "warnings"))
+    readings = table.attrs["reading"]
+    lines = (f"{f'{name}: ' if len(readings) > 1 else ''}{reading_line(each)}" for name, each in readings.items())
+    return Document(headline, [], tables, method, assumptions, warnings, reading="\n".join(lines))

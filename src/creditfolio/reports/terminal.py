@@ -50,7 +50,9 @@ def _bullets(title: str, lines: Iterable[str]) -> RenderableType:
 
 
 def show(document: Document, console: Console, with_warnings: bool) -> None:
-    parts: list[RenderableType] = [_text(document.headline, "bold")]
+    parts: list[RenderableType] = [_text(document.reading, "dim")] if document.reading else []
+    parts += [_text(document.headline, "bold")]
+    parts += [_text(guess, "bold") for guess in document.guesses]
     parts += [_text(" ".join(document.lead))] if document.lead else []
     parts += [_table(table) for table in document.tables if table.rows]
     parts += [_bullets("Warnings", document.warnings)] if with_warnings and document.warnings else []

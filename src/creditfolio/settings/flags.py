@@ -27,8 +27,12 @@ class Holdings:
     recovery: Text = declare("text", "RATE", "Recovery on default, where the file has none (40%).", _BONDS)
     spread: Text = declare("text", "RATE", "Annual spread, where the file has none.", _BONDS, rivals="pay")
     premium: Text = declare("text", "RATE", "Spread less expected loss, in place of --spread.", _BONDS, rivals="pay")
+    duration: Text = declare("text", "YEARS", "Spread duration, where the file has none and no maturity.", _BONDS)
     curve: Text = declare("table", "CURVE", "Risk-free yields: a file, or 1y=4.1%,5y=4.3%.", _BONDS, inline=True)
     ratings: Text = declare("table", "FILE", "Ratings to join by ISIN, CUSIP or name.", _BONDS, inline=True)
+    rating_mix: Text = declare(
+        "table", "MIX", "The fund's mix of ratings, for bonds with none: a file, or BB=52%,B=37%,CCC=11%.", _BONDS,
+        inline=True, pasted=True)
     assume_rating: Text = declare("text", "RATING", "The rating of bonds that have none.", _BONDS)
     pd_table: Text = declare("table", "FILE", "Your own pd for each rating.", _BONDS, inline=True)
     pd_from_spread: Text = declare("text", "SHARE", "Take this share of the spread as expected loss.", _BONDS)

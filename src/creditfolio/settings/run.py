@@ -22,7 +22,15 @@ from creditfolio.inputs.declared import (
 )
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import DEFAULT_RISK_FREE, Investor
-from creditfolio.inputs.settings_file import Layer, file_layer, merged, preset_layer, settings_text, typed_layer
+from creditfolio.inputs.settings_file import (
+    Layer,
+    file_layer,
+    merged,
+    name_of,
+    preset_layer,
+    settings_text,
+    typed_layer,
+)
 from creditfolio.optimiser.limits import Limit
 from creditfolio.settings.benchmark import read_benchmark
 from creditfolio.settings.flags import Holdings, Question, reading_of
@@ -95,12 +103,20 @@ def read_settings(*sources: Any, **flags: Any) -> Settings:
 
 
 def added_up(sources: Iterable[Any], flags: Mapping[str, Any]) -> tuple[Layer, list[str]]:
-    layers = [*(file_layer(source, KEYS) for source in sources), typed_layer(flags, KEYS)]
+    layers = []
+    empty = []
+    for source in sources:
+        layers.append(file_layer(source, KEYS))
+        if not layers[-1]:
+            empty.append(f"{name_of(source)} has no settings in it, so it changes nothing. Check the file.")
+    layers.append(typed_layer(flags, KEYS))
     for layer in layers:  # the default rate, saved, is still no ground for turning a file's yields into spreads
         if (rate := layer.get("risk_free")) and (rate.value, rate.evidence) == (DEFAULT_RISK_FREE, {"source": DEFAULT}):
             del layer["risk_free"]
     presets = [layer.pop("preset").value for layer in layers if "preset" in layer]
-    return merged([*(preset_layer(name, KEYS) for name in presets[-1:] if name is not None), *layers], KEYS)
+    beneath = [preset_layer(name, KEYS) for name in presets[-1:] if name is not None]
+    layer, warnings = merged([*beneath, *layers], KEYS)
+    return layer, [*empty, *warnings]
 
 
 def group_of(layer: Layer, group: type[Group]) -> Group:

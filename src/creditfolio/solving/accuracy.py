@@ -205,6 +205,7 @@ def provenance(
         method = f"{reached}: {engine}, by {rule.description}; tolerance {tolerance:g}."
     return {
         "method": method,
+        "reading": dict(problem.book.reading.summary) or None,
         "horizon": problem.model.horizon,
         "market_spreads": problem.market_spreads,
         "numerical_error": error,

@@ -82,7 +82,7 @@ def test_ratings_can_replace_those_of_every_agency():
         (["BB+", "B2"], "rating,pd\nBB,0.01\nB,0.05\n"),
         (["BB+", "B2"], "Our table\nPD (%);Grade\n-;-\n1,0;BB+/Ba1\n5,0;B/B2\n"),
         (["BB+", "B2"], "rating,BB,B\npd,1%,5%\n"),
-        (["CRISIL - AAA", "[ICRA]AA+"], "rating,pd\nAAA,0.01\nAA+,0.05\n"),
+        (["CRISIL - AAA", "[ICRA]AA+"], "rating,pd\nAAA,1%\nAA+,5%\n"),
         (["3", "7"], "grade,pd\n3,0.01\n7,0.05\n"),
     ],
 )

@@ -6,19 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from creditfolio.book import ASSUMED, ESTIMATED
 from creditfolio.errors import InputError, name_some
+from creditfolio.holdings.bonds.estimated_ratings import Market, estimate_ratings
 from creditfolio.holdings.cells.rate_units import UNIT_NAMES
 from creditfolio.holdings.cells.ratings import Verdict, grades_in, judge, squeeze
 from creditfolio.holdings.log import Log
 from creditfolio.holdings.options import Fallbacks
 from creditfolio.holdings.side_tables.matrices import figures_by_rating
+from creditfolio.holdings.side_tables.rating_mix import read_rating_mix
 from creditfolio.holdings.tables.columns import RATINGS
 from creditfolio.holdings.tables.typed_columns import Table
+from creditfolio.notes import GUESS
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.ratings import NOTCH, PD_FLOOR, SP_PD, SP_SOURCE, grade_in
 from creditfolio.units import counted, percent
 
 _LEAST_COMPARED = 5
+_TIMES_USUAL = 10
+_MUCH = 0.25  # of the bonds
+_BETTER = "The mix of ratings on the fund's fact sheet says more: give it with --rating-mix."
 
 
 def read_pd_table(source: Any, log: Log) -> tuple[str, dict[str, float]]:
@@ -31,6 +38,13 @@ def read_pd_table(source: Any, log: Log) -> tuple[str, dict[str, float]]:
     for text, value in zip(table.text("rating"), values, strict=True):
         if national := judge([text]).national:
             by_grade.setdefault(f"national {national}", value)
+    usual = [by_grade[grade] / SP_PD[grade] for grade in by_grade if grade in SP_PD and by_grade[grade]]
+    if usual and np.median(usual) > _TIMES_USUAL and not table.parsed("pd").has_unit.any() and not table.inferred:
+        highest = max(by_grade, key=lambda grade: by_grade[grade] / SP_PD.get(grade, np.inf))
+        log.warn(
+            f"The pd-table is read as fractions, so {highest} has a pd of {percent(by_grade[highest])}, against a "
+            f"usual {percent(SP_PD[highest], 2)}. If it is in percent, write each figure like '{by_grade[highest]:g}%'."
+        )
     return table.source, by_grade
 
 
@@ -43,6 +57,7 @@ class Assessment:
         self._alive = ~np.array([verdict.defaulted for verdict in verdicts], bool)
         self.pd = np.full(len(table), np.nan)
         self.source = np.full(len(table), None, dtype=object)
+        self.rating_source = np.full(len(table), None, dtype=object)
         self._grades, self._grade_source, self._grade_note = SP_PD, "sp", SP_SOURCE
         if fallbacks.table is not None:
             self._grade_note, self._grades = read_pd_table(fallbacks.table, table.log)
@@ -53,7 +68,8 @@ class Assessment:
         """The user's pd table; None where the shipped one is used."""
         return dict(self._grades) if self._grade_source == "table" else None
 
-    def assess(self, own: Array, issuers: list[str], spread: Array, recovery: Array) -> None:
+    def assess(self, own: Array, market: Market, spread: Array, recovery: Array) -> None:
+        issuers = list(market.issuers)
         if any(verdict.split for verdict in self._verdicts):
             self._log.assume("Of split ratings, the middle of three or the lower of two is used.")
         self._note_unknown_ratings()
@@ -66,6 +82,8 @@ class Assessment:
         self._note_disagreement(own, issuers)
         self._from_ratings()
         self._from_siblings(issuers)
+        if self._fallbacks.mix is not None:
+            self._from_mix(market)
         self._from_fallbacks(spread, recovery)
         self._explain_gaps()
 
@@ -137,6 +155,28 @@ class Assessment:
                 f"The issuer's highest pd serves for {counted(len(rows), 'bond')} with no pd or rating: {names}."
             )
 
+    def _from_mix(self, market: Market) -> None:
+        unrated = np.array([rating is None for rating in self.ratings], bool) & self._alive
+        mix = read_rating_mix(self._fallbacks.mix, self._log if unrated.any() else Log())
+        if not unrated.any():
+            self._log.warn(
+                "--rating-mix is not used: every bond has a rating. To replace them add --column rating=none."
+            )
+        elif estimated := estimate_ratings(mix, market, unrated, self._log):
+            self._give_ratings(unrated, estimated, ESTIMATED)
+        else:
+            self._log.warn("--rating-mix is not used: it needs spreads or yields, to put the issuers in order.")
+
+    def _give_ratings(self, unrated: Mask, ratings: list[str], source: str) -> None:
+        for row, rating in zip(np.flatnonzero(unrated).tolist(), ratings, strict=True):
+            self.ratings[row] = rating
+        self.rating_source[unrated] = source
+        by_rating = {rating: self._grade_pd(rating) for rating in set(ratings)}
+        pds = np.full(len(unrated), np.nan)
+        pds[unrated] = [by_rating[rating] for rating in ratings]
+        if self._fill(pds, self._grade_source).any():
+            self._note_grades()
+
     def _from_fallbacks(self, spread: Array, recovery: Array) -> None:
         log, given = self._log, self._fallbacks
         unused = "is not used: it fills gaps, and every bond already has"
@@ -147,11 +187,14 @@ class Assessment:
             if (filled := self._fill(implied, "spread")).any():
                 log.warn(
                     f"For {self._which(filled, 'no rating')}, expected loss is set to {percent(given.spread_share, 0)} "
-                    "of the spread (--pd-from-spread). The premium is then assumed, not measured."
+                    f"of the spread (--pd-from-spread). The premium is then assumed, not measured. {_BETTER}"
                 )
         if given.pd is not None:
             if (filled := self._fill(given.pd, "own")).any():
-                log.assume(f"The pd is {percent(given.pd, 2)} for {self._which(filled, 'no pd or rating')} (--pd).")
+                told = f"The pd is {percent(given.pd, 2)} for {self._which(filled, 'no pd or rating')} (--pd)."
+                log.assume(told)
+                if filled.mean() > _MUCH:
+                    log.warn(f"{GUESS}one pd serves for {self._which(filled, 'none')}. {_BETTER}")
             else:
                 log.warn(f"--pd {unused} a pd. To replace them add --column pd=none --column rating=none.")
         if given.rating is not None:
@@ -161,9 +204,7 @@ class Assessment:
                 log.assume(f"A rating of {given.rating} is assumed for {which} (--assume-rating).")
             else:
                 log.warn(f"--assume-rating {unused} a rating.")
-            self.ratings = [rating or given.rating for rating in self.ratings]
-            if self._fill(np.where(unrated, self._grade_pd(given.rating), np.nan), self._grade_source).any():
-                self._note_grades()
+            self._give_ratings(unrated, [given.rating] * int(unrated.sum()), ASSUMED)
 
     def _explain_gaps(self) -> None:
         lacking, log = np.flatnonzero(np.isnan(self.pd)).tolist(), self._log
@@ -181,8 +222,12 @@ class Assessment:
             log.remedy("pd", f"--pd-from-spread needs a spread. {log.remedies.get('spread', '')}")
         elif any(not (self.ratings[row] or self._verdicts[row].national) for row in lacking):
             skip = "" if len(lacking) == len(self.pd) else ", or leave them out with --skip-unrated"
-            ways = f"--ratings FILE, --assume-rating, --pd or --pd-from-spread{skip}"
-            log.remedy("pd", f"Unrated bonds get no pd unasked. Give {ways}.")
+            log.remedy(
+                "pd",
+                "Unrated bonds get no pd unasked. Give the mix of ratings on the fund's fact sheet with --rating-mix, "
+                "or each bond's with --ratings FILE. Failing those, guess with --assume-rating, --pd or "
+                f"--pd-from-spread{skip}.",
+            )
             self._offer_header()
 
     def _offer_header(self) -> None:

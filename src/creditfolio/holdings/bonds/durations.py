@@ -4,6 +4,7 @@ import numpy as np
 
 from creditfolio.errors import name_some
 from creditfolio.holdings.bonds.calls import Describe
+from creditfolio.holdings.log import Log
 from creditfolio.holdings.tables.typed_columns import Table
 from creditfolio.holdings.words import says
 from creditfolio.numerics.arrays import Array, Mask
@@ -59,3 +60,17 @@ def read_durations(
         log.check(_CHECK, "failed", f"It is longer than the time to maturity for {long.sum():,} of {compared}.")
         log.warn(f"'{header}' is longer than the time to maturity in {listed}. It is used: check both, and the date.")
     return duration, floats | (replaced & (kind != "fixed") & (stated != 0))
+
+
+def fill_durations(duration: Array, given: float | None, log: Log) -> Array:
+    """Put the user's --duration where the file gives no way to one."""
+    lacking = np.isnan(duration)
+    if given is None:
+        log.remedies.setdefault("duration", "Downgrades and spread moves need it: add a column, or give --duration.")
+        return duration
+    if lacking.any():
+        which = "every bond" if lacking.all() else f"the {counted(lacking.sum(), 'bond')} with none"
+        log.assume(f"The duration is {given:g} years for {which} (--duration).")
+    else:
+        log.warn("--duration is not used: it fills gaps, and the file gives every bond a duration or a maturity.")
+    return np.where(lacking, given, duration)

@@ -10,9 +10,10 @@ from pandas import DataFrame
 from creditfolio.book import Curve
 from creditfolio.holdings.bonds import gaps, spreads
 from creditfolio.holdings.bonds.default_probabilities import Assessment
+from creditfolio.holdings.bonds.estimated_ratings import Market
 from creditfolio.holdings.bonds.maturities import Maturities
 from creditfolio.holdings.bonds.recoveries import complete_recoveries, stated_recoveries
-from creditfolio.holdings.bonds.terms import Held, read_terms
+from creditfolio.holdings.bonds.terms import BondTerms, Held, read_terms
 from creditfolio.holdings.cells.ratings import Verdict
 from creditfolio.holdings.options import Options
 from creditfolio.holdings.securities.set_aside import Skipped
@@ -38,7 +39,7 @@ class BondFigures:
     frame: DataFrame
     extras: DataFrame
     curve: Curve | None
-    as_of: date | None
+    terms: BondTerms
     grade_pds: Mapping[str, float] | None
 
 
@@ -51,7 +52,7 @@ def read_figures(bonds: Bonds, issuers: list[str], in_money: bool, as_of: date |
         log.assume("Where the file gives both a spread and a premium, the spread is used.")
     ratings = [verdict.rating for verdict in bonds.verdicts]
     held = Held(bonds.names, issuers, ratings, bonds.values, in_money, bonds.maturities)
-    terms = read_terms(table, held, as_of, unpriced)
+    terms = read_terms(table, held, as_of, unpriced, options.duration)
 
     recovery = complete_recoveries(table, recovery, options.recovery)
     over_curve, curve = spreads.from_yields(unpriced, terms, options.curve, options.risk_free, log)
@@ -61,7 +62,10 @@ def read_figures(bonds: Bonds, issuers: list[str], in_money: bool, as_of: date |
     premium = spreads.fill(own["premium"], unpriced, options.premium, "premium", log)
     is_filled = (options.spread, options.premium) != (None, None)
     credit = Assessment(table, bonds.verdicts, options.fallbacks)
-    credit.assess(own["pd"], issuers, spread, recovery)
+    market = Market(
+        issuers, bonds.values, np.where(np.isnan(spread), premium, spread), terms.comparable, terms.duration
+    )
+    credit.assess(own["pd"], market, spread, recovery)
     if np.any(np.isnan(credit.pd) & np.isnan(spread) & ~np.isnan(premium)):
         log.remedies["spread"] = f"A premium gives a spread only with a pd. {log.remedies.get('pd', '')}"
     frame = DataFrame(
@@ -74,6 +78,7 @@ def read_figures(bonds: Bonds, issuers: list[str], in_money: bool, as_of: date |
             "pd": credit.pd,
             "pd_source": credit.source,
             "rating": credit.ratings,
+            "rating_source": credit.rating_source,
             "recovery": recovery,
             "recovery_sd": own["recovery_sd"],
             "spread": np.where(np.isnan(spread), credit.pd * (1 - recovery) + premium, spread),
@@ -91,4 +96,4 @@ def read_figures(bonds: Bonds, issuers: list[str], in_money: bool, as_of: date |
         log.remedy("spread", gaps.why_no_yield(table, terms, lacking))
     quoted = {"price": terms.price * 100, "bid": quotes(table, "bid"), "ask": quotes(table, "ask")}
     extras = other_columns(table, {"coupon": terms.coupon, **quoted, "max_weight": own["max_weight"]})
-    return BondFigures(frame, extras, curve, terms.as_of, credit.own_grades)
+    return BondFigures(frame, extras, curve, terms, credit.own_grades)

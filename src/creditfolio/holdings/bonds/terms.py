@@ -10,7 +10,7 @@ from creditfolio.errors import name_some
 from creditfolio.holdings.bonds import bond_math, yield_checks
 from creditfolio.holdings.bonds.calls import Calls, Describe, to_worst
 from creditfolio.holdings.bonds.coupons import Coupons, read_coupons
-from creditfolio.holdings.bonds.durations import LONGEST_RESET, read_durations
+from creditfolio.holdings.bonds.durations import LONGEST_RESET, fill_durations, read_durations
 from creditfolio.holdings.bonds.maturities import Maturities, explain, implied_date
 from creditfolio.holdings.bonds.prices import Prices, read_prices
 from creditfolio.holdings.bonds.yield_checks import DISTRESSED_PRICE, HIGHEST_YIELD
@@ -21,6 +21,7 @@ from creditfolio.holdings.words import says
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.units import counted, percent
 
+_USUAL_YIELD = 0.05
 _TO_A_CALL = 0.0025  # A stated yield this far below that to maturity is taken to run to a call.
 
 
@@ -54,7 +55,7 @@ class BondTerms:
     gap: str  # why maturities or prices are unknown, and the remedy; '' if they are not
 
 
-def read_terms(table: Table, held: Held, as_of: date | None, wanted: Mask) -> BondTerms:
+def read_terms(table: Table, held: Held, as_of: date | None, wanted: Mask, given_duration: float | None) -> BondTerms:
     """Yields are `wanted` for the bonds whose spread has to come from them."""
     log, stated = table.log, table.rates("yield", needed=bool(wanted.any()))
     coupons = read_coupons(
@@ -96,7 +97,7 @@ def read_terms(table: Table, held: Held, as_of: date | None, wanted: Mask) -> Bo
     called = worst.called | (~to_maturity & (np.abs(calls.yields - stated) < np.abs(below)))
     life, repaid = np.where(called, calls.years, years), np.where(called, calls.price, repaid)
     # Where its coupon or its yield is unknown, a bond is taken at par.
-    rate = np.where(np.isnan(yields), np.nan_to_num(coupon), yields)
+    rate = np.where(np.isnan(yields), np.nan_to_num(coupon, nan=_USUAL_YIELD), yields)
     paid = np.where(np.isnan(coupon), np.maximum(rate, 0), coupon)
     of_payments = bond_math.modified_duration(rate, paid, life, frequency, repaid)
     may_be_short = to_a_call | (price < DISTRESSED_PRICE)
@@ -105,6 +106,15 @@ def read_terms(table: Table, held: Held, as_of: date | None, wanted: Mask) -> Bo
         duration[solve] = of_payments[solve]
         which = "Duration" if "duration" not in table else "A missing duration"
         log.assume(f"{which} is modified duration{' to worst' * bool(called.any())}, from coupon, maturity and yield.")
+    if (at_par := np.isnan(duration) & ~np.isnan(of_payments)).any():
+        duration[at_par] = of_payments[at_par]
+        log.assume(
+            f"For want of a coupon or a yield, the duration of {counted(at_par.sum(), 'bond')} is that of a bond at "
+            f"par with the same maturity; with neither, at {_USUAL_YIELD:.0%}."
+        )
+    if gap and np.isnan(duration).any():
+        log.remedies["duration"] = gap
+    duration = fill_durations(duration, given_duration, log)
 
     comparable = _on_one_basis(table, yields, coupons, derived | coupons.stated, wanted)
     return BondTerms(

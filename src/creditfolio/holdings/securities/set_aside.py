@@ -43,6 +43,11 @@ class Skipped:
     def kept(self) -> Mask:
         return np.array([reason is None for reason in self._reasons], bool)
 
+    @property
+    def share(self) -> float:
+        """Of the file's value, long or short."""
+        return self._share(np.flatnonzero(~self.kept).tolist())
+
     def add(self, among_kept: Mask, reason: str) -> None:
         """Set aside some of the positions that are still kept. At least one must remain."""
         if among_kept.any():

@@ -122,7 +122,7 @@ class Plan:
 
     def trades(self) -> pd.DataFrame:
         book = self._book
-        labels = {name: book.labels(name) for name in ("rating", "sector")}
+        labels = {name: book.labels(name) for name in ("rating", "rating_source", "sector")}
         figures = {name: book.total(each) for name, each in (self._shares | self._amounts).items()}
         action = np.where(figures["change"] > 0, "buy", "sell")
         return _traded(pd.DataFrame({"action": action, **labels, **figures}, book.names))
@@ -139,7 +139,9 @@ class Plan:
         columns |= {name: self._amounts[name] for name in ("face", "amount") if name in self._amounts}
         columns |= {"issuer": rows["issuer"], "name": rows["name"].where(rows["name"] != rows["issuer"])}
         columns |= {name: extras[name] for name in ("coupon", "price") if name in extras}
-        columns |= {name: rows[name] for name in ("maturity", "duration", "spread", "rating", "sector")}
+        columns |= {
+            name: rows[name] for name in ("maturity", "duration", "spread", "rating", "rating_source", "sector")
+        }
         columns |= self._shares
         if self._mandate.trading_cost and self._wealth is not None:
             columns["cost_amount"] = self._mandate.bond_costs * np.abs(self._change) * self._wealth

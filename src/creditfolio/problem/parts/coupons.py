@@ -12,7 +12,6 @@ from creditfolio.models.first_passage.formulas import cumulative_pds
 from creditfolio.models.outcomes import Outcomes
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array
-from creditfolio.problem.parts.grades import issuer_spreads
 from creditfolio.problem.parts.investor_terms import risk_free_rate
 
 
@@ -33,7 +32,6 @@ def with_default_dates(
     rate = risk_free_rate(book, model, investor, notes)
     if model.default_model == "first-passage":
         cumulative = cumulative_pds(outcomes.pd, dates)
-    issuer_spreads(book)  # refuses a book that lacks them
     growth = np.maximum(1 + rate + book.of_bonds("spread") - float(investor.liquidity_premium), 0)
     promised = np.column_stack([book.average(growth**date) for date in dates])
     reinvested = (1 + rate) ** (dates[-1] - dates)

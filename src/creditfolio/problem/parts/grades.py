@@ -17,7 +17,7 @@ from creditfolio.inputs.declared import flag
 from creditfolio.inputs.default_model import DefaultModel, TableSource
 from creditfolio.models import migration
 from creditfolio.notes import Notes
-from creditfolio.numerics.arrays import Array, Index
+from creditfolio.numerics.arrays import Array, Index, Mask
 from creditfolio.problem.parts import market
 from creditfolio.problem.parts.distress import distressed
 from creditfolio.problem.parts.matching import source_name
@@ -50,8 +50,27 @@ class Grades:
         return _transitions("sp" if self.model.migration is None else self.model.migration, self.notes)
 
     @cached_property
+    def _is_ungraded(self) -> Mask:
+        """[issuer]: nothing but its spread tells of its credit, so it cannot tell whether that spread is tight."""
+        from_spread = (self.book.labels("pd_source") == "spread") & pd.isna(self.book.labels("rating"))
+        return np.asarray(from_spread & bool(self._long_run), bool)
+
+    @cached_property
     def rows(self) -> Index:
         """Each issuer's row of the matrix."""
+        if not self._is_ungraded.any():
+            return self._rows_by_credit
+        notches = self._matrix_notches
+        today = np.log(_filled(self._long_run, notches)) + market.interpolated(self._market_levels, notches)
+        own = np.log(np.maximum(self.book.known("spread"), 1e-9))
+        self.notes.warn(
+            f"Having no rating, {name_some(self.book.names[self._is_ungraded])} take the grade nearest in spread."
+        )
+        return np.where(self._is_ungraded, np.abs(own[:, None] - today).argmin(1), self._rows_by_credit)
+
+    @cached_property
+    def _rows_by_credit(self) -> Index:
+        """By each issuer's rating, else its pd."""
         matrix, grades, source = self.transitions
         names = self.book.names
         ratings = pd.Series(self.book.labels("rating"))
@@ -66,8 +85,10 @@ class Grades:
         if unrated.any():
             gaps = np.log(np.maximum(self.annual_pd[unrated, None], 1e-9) / np.maximum(matrix[:, -1], 1e-9))
             grade[unrated] = np.abs(gaps).argmin(1)
+        by_pd = unrated & ~self._is_ungraded
+        if by_pd.any():
             what = "take the long-run spread of" if self.model.migration is None else "migrate from"
-            self.notes.warn(f"Having no rating, {name_some(names[unrated])} {what} the grade nearest in pd.")
+            self.notes.warn(f"Having no rating, {name_some(names[by_pd])} {what} the grade nearest in pd.")
         return grade.astype(np.intp)
 
     def _table(self, name: str) -> dict[str, float]:
@@ -96,7 +117,7 @@ class Grades:
 
     @property
     def market_is_estimated(self) -> bool:
-        return uses_market(self.model) and not self._given_market
+        return uses_market(self.model) and not self._given_market and not self.takes_no_view
 
     @cached_property
     def _matrix_notches(self) -> Index:
@@ -125,7 +146,7 @@ class Grades:
 
     def _held_medians(self) -> tuple[dict[str, float], str]:
         """Spreads by grade, and how they were found. A held bond can reach any grade, so no candidate has a say."""
-        spread = issuer_spreads(self.book)
+        spread = self.book.known("spread")
         counts = self.book.held & (spread > 0)
         if not counts.any():
             raise InputError(
@@ -144,12 +165,20 @@ class Grades:
         medians = np.exp(market.interpolated(levels, notches) + migration.SPREAD_STEP * notches)
         return _by_grade(notches, migration.monotone(medians, sizes)), f"{origin}, made monotone (--market-spreads)"
 
-    @cached_property
-    def _notches(self) -> Index:
+    def _notches_at(self, rows: Index) -> Index:
         """Each issuer's grade for reversion: its rating where a table of spreads has that, else its matrix's grade."""
         listed = {grade: NOTCH[grade] for grade in (*self._long_run, *self._given_market)}
         own = pd.Series(self.book.labels("rating")).map(listed).to_numpy(float)
-        return np.where(np.isnan(own), self._matrix_notches[self.rows], own).astype(np.intp)
+        return np.where(np.isnan(own), self._matrix_notches[rows], own).astype(np.intp)
+
+    @cached_property
+    def _notches(self) -> Index:
+        return self._notches_at(self.rows)
+
+    @property
+    def takes_no_view(self) -> bool:
+        """With no ratings and no table of today's spreads, the market is taken to be at its long-run level."""
+        return not self._given_market and bool(self._is_ungraded[self.book.held].all())
 
     @cached_property
     def _market_levels(self) -> dict[int, float]:
@@ -159,16 +188,19 @@ class Grades:
             notches = np.array([NOTCH[grade] for grade in given])
             ratios = list(given.values()) / _filled(self._long_run, notches)
             return dict(zip(notches.tolist(), np.log(ratios).tolist(), strict=True))
-        spread = issuer_spreads(self.book)
-        counts = spread > 0
+        if self.takes_no_view:
+            return {NOTCH["BBB"]: 0.0}
+        spread = self.book.known("spread")
+        counts = (spread > 0) & ~self._is_ungraded
         held = self.book.held[counts]
         if not held.any():
             raise InputError("--spread-reversion: no held spread is above zero. Check them, or give --market-spreads.")
-        notch = self._notches[counts]
+        notches = self._notches_at(self._rows_by_credit)
+        notch = notches[counts]
         levels = market.levels_from_held(notch, np.log(spread[counts] / _filled(self._long_run, notch)), held)
         # A held issuer whose own spread cannot count still takes nothing from the candidates.
         of_held = {each: levels[each] for each in np.unique(notch[held]).tolist()}
-        others = np.unique(self._notches[self.book.held])
+        others = np.unique(notches[self.book.held & ~self._is_ungraded])
         return levels | dict(zip(others.tolist(), market.interpolated(of_held, others).tolist(), strict=True))
 
     @cached_property
@@ -191,9 +223,8 @@ class Grades:
         if self._given_market.keys() != (self.market_spreads or {}).keys():
             origin = f"given for {name_some(self._given_market, 20)}, and follows from that for the other grades"
         if not self._given_market:
-            origin = (
-                f"estimated from the medians of the {counted(self.book.held.sum() * self.book.copies, 'issuer')} held"
-            )
+            judges = np.sum(self.book.held & ~self._is_ungraded) * self.book.copies
+            origin = f"estimated from the medians of the {counted(judges, 'issuer')} held"
             if not np.isin(self._notches, self._notches[self.book.held]).all():
                 origin += ", and of the others in grades that are not held"
         self.notes.assume(f"Today's market is {origin} (--market-spreads): {_listed(self.market_spreads or {})}.")
@@ -222,15 +253,14 @@ class Grades:
         ascending = known[np.lexsort((chances[known], spreads[known]))]
         spreads = spreads[ascending]
         chances = np.where(chances[ascending] > 0, chances[ascending], PD_FLOOR)
-        spread = np.log(np.maximum(issuer_spreads(self.book), spreads[0]))
+        spread = np.log(np.maximum(self.book.known("spread"), spreads[0]))
         return np.exp(np.interp(spread, np.log(spreads), np.log(chances)))
 
 
 def grades_of(book: Book, model: DefaultModel, notes: Notes, market: Mapping[str, float] | None = None) -> Grades:
     """Of the issuers, also where the book is by bond."""
     issuers = book.parent or book
-    annual_pd = issuers.require("pd", "Add a pd or rating column, or pass --pd or --assume-rating.")
-    return Grades(issuers, model, annual_pd, notes, market)
+    return Grades(issuers, model, issuers.known("pd"), notes, market)
 
 
 def uses_market(model: DefaultModel) -> bool:
@@ -250,10 +280,6 @@ def _by_grade(notches: Index, spreads: Array) -> dict[str, float]:
 
 def _listed(spreads: Mapping[str, float]) -> str:
     return ", ".join(f"{grade} {basis_points(spread)}" for grade, spread in spreads.items())
-
-
-def issuer_spreads(book: Book) -> Array:
-    return book.require("spread", "This model needs it: add a spread column, or pass --spread.")
 
 
 def _transitions(table: TableSource, notes: Notes) -> Transitions:

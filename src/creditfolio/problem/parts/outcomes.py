@@ -16,7 +16,7 @@ from creditfolio.models.spreads import SpreadMoves, geometric_sum
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array, Index
 from creditfolio.problem.parts.coupons import default_dates, with_default_dates
-from creditfolio.problem.parts.grades import Grades, issuer_spreads
+from creditfolio.problem.parts.grades import Grades
 from creditfolio.ratings import SP_SOURCE
 from creditfolio.units import counted, percent
 
@@ -167,9 +167,6 @@ def _with_recovery(outcomes: Outcomes, book: Book, model: DefaultModel, notes: N
 
 def _ladders(book: Book, model: DefaultModel, notes: Notes) -> Ladders:
     """Each row's bonds, with their durations at the horizon."""
-    remedy = "Downgrades and spread moves need a holdings file with duration, or coupon, maturity and yield."
-    book.require("duration", remedy)
-    issuer_spreads(book)  # refuses a book that lacks them
     spread = book.of_bonds("spread")
     negative = spread < 0
     if negative.any():
@@ -188,6 +185,12 @@ def _ladders(book: Book, model: DefaultModel, notes: Notes) -> Ladders:
 def _reversion(grades: Grades) -> Array:
     """[issuer]: what its spreads are multiplied by as the market of its grade returns to the long run."""
     reversion = used(grades.model, "spread_reversion", grades.notes)
+    if grades.takes_no_view:
+        grades.notes.warn(
+            "With no ratings nobody knows whether spreads are tight, so no view is taken on their return to normal. "
+            "Give the fund's --rating-mix to take one."
+        )
+        return np.ones(len(grades.annual_pd))
     drift = reversion * grades.gaps_to_long_run()
     grades.notes.assume(
         f"Each grade's spreads close {percent(reversion, 0)} a year of the gap, in logarithms, between today's market "

@@ -34,7 +34,14 @@ def with_pd_table(book: Book, model: DefaultModel) -> Book:
         pd=np.where(shipped, own, book.rows["pd"]),
         pd_source=np.where(shipped, "table", book.rows["pd_source"].to_numpy(object)),
     )
-    return Book(rows, replace(book.reading, grade_pds=table, assumptions=assumptions), book.extras, book.copies)
+    return Book(
+        rows,
+        replace(
+            book.reading, grade_pds=table, assumptions=assumptions, warnings=(*book.reading.warnings, *log.warnings)
+        ),
+        book.extras,
+        book.copies,
+    )
 
 
 def by_rating(ratings: pd.Series, table: Mapping[str, float]) -> Array:

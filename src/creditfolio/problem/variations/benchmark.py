@@ -153,6 +153,8 @@ def _added(own: Book, index: Book, owner: Index) -> pd.DataFrame:
         "recovery_sd": (own.numbers["recovery_sd"], shared & lacks("recovery_sd")),
         "duration": (own.numbers["duration"], shared & lacks("duration")),
     }
+    _, takes_rating = taken["rating"]
+    rows["rating_source"] = np.where(takes_rating, own.labels("rating_source")[owner], rows["rating_source"])
     for name, (values, where) in taken.items():
         ours = pd.Series(np.asarray(values)[owner], rows.index)
         rows[name] = rows[name].astype(ours.dtype).mask(where & ours.notna(), ours)
@@ -205,6 +207,7 @@ def _reading(own: Book, index: Book, issuer: Index, summary: dict[str, Any]) -> 
         columns={**theirs.columns, **ours.columns},
         merged=merged,
         remedies={**theirs.remedies, **ours.remedies},
+        flags={**theirs.flags, **ours.flags},
         assumptions=(*ours.assumptions, *assumptions),
         warnings=(*ours.warnings, *warnings),
     )

@@ -12,7 +12,7 @@ from creditfolio.errors import InputError
 from creditfolio.inputs.declared import numeric_inputs
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
-from creditfolio.numerics.arrays import Array
+from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.units import bounded_rate
 
 INVESTOR_INPUTS = numeric_inputs(Investor)
@@ -69,14 +69,17 @@ def spreads_at(book: Book, inputs: Mapping[str, float]) -> Array | None:
     """Each bond's annual spread where `inputs` set it, directly or as the flat rate under its yield; else None."""
     if "spread" in inputs:
         return np.full(len(book.rows), bounded_rate(inputs["spread"], "spread", -1))
-    curve = book.reading.curve
-    if "risk_free" not in inputs or (curve and len(curve.years) > 1):
+    if "risk_free" not in inputs or not (is_derived := over_flat_rate(book)).any():
         return None
+    return np.where(is_derived, book.rows["comparable_yield"] - inputs["risk_free"], book.rows["spread"])
+
+
+def over_flat_rate(book: Book) -> Mask:
+    """[bond]: whether its spread is, or will be, its yield less one flat rate."""
+    curve = book.reading.curve
     yields = book.rows["comparable_yield"].to_numpy(float)
     spread = book.rows["spread"].to_numpy(float)
-    derived = np.isnan(spread)  # the spreads that are, or will be, a yield less the flat rate
-    if curve:
-        derived |= np.abs(yields - spread - curve.yields[0]) < 1e-12
-    if np.isnan(yields[derived]).all():
-        return None
-    return np.where(derived, yields - inputs["risk_free"], spread)
+    is_derived = np.isnan(spread) & ~np.isnan(yields)
+    if curve is None:
+        return is_derived
+    return (is_derived | (np.abs(yields - spread - curve.yields[0]) < 1e-12)) & (len(curve.years) == 1)

@@ -22,7 +22,7 @@ from creditfolio.reports.committee.figures import (
     line,
     not_drawn,
 )
-from creditfolio.reports.phrases import rate, within
+from creditfolio.reports.phrases import estimated, rate, within
 from creditfolio.reports.trade_text import spread_label
 from creditfolio.units import basis_points, counted
 
@@ -112,7 +112,7 @@ def trade_charts(findings: Findings) -> dict[str, Chart]:
 
 
 def _contributions(findings: Findings, noun: str, table: pd.DataFrame | None) -> Chart:
-    title = f"Contributions to the shortfall by {noun}"
+    title = f"Contributions to the shortfall by {noun}{estimated(findings.reading) if noun == 'rating' else ''}"
     if table is None:
         return not_drawn(title, f"the input gives no {noun}s.")
     if findings.input.issuers == 1 and findings.risk.issuers != 1:

@@ -9,7 +9,7 @@ from creditfolio.committee.stress import MOST_PD_MULTIPLE
 from creditfolio.errors import name_some
 from creditfolio.reports.decision_text import allocation_headline, reversion_sentence
 from creditfolio.reports.document import Document, TextTable
-from creditfolio.reports.phrases import money, period, rate, with_error, within, written
+from creditfolio.reports.phrases import money, period, rate, reading_doubts, with_error, within, written
 from creditfolio.reports.risk_text import risk_headline
 from creditfolio.reports.trade_text import optimization_headline
 from creditfolio.units import basis_points, counted, percent
@@ -41,7 +41,8 @@ def holdings_line(findings: Findings) -> str:
     parts = [issuers if read.issuers != findings.risk.issuers else f"{counted(read.bonds, 'bond')} of {issuers}"]
     if (value := findings.risk.market_value) is not None:
         parts.append(f"worth {money(value)} {read.currency or ''}".strip())
-    return ", ".join([*parts, *([f"as of {read.as_of}"] if read.as_of else [])])
+    line = ", ".join([*parts, *([f"as of {read.as_of}"] if read.as_of else [])])
+    return f"{line}; {reading_doubts(findings.reading)}" if findings.reading else line
 
 
 def _range(findings: Findings) -> str:

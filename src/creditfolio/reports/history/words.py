@@ -1,6 +1,7 @@
 """A fit and a back-test, in words."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from creditfolio.analysis.distribution import TAIL_LEVEL
 from creditfolio.analysis.result import json_keys
@@ -8,7 +9,7 @@ from creditfolio.history.backtesting import Backtest
 from creditfolio.history.fitting import Fit
 from creditfolio.history.scores import CONFIDENCE
 from creditfolio.reports.document import Document, TextTable
-from creditfolio.reports.phrases import inputs_table, or_none, written
+from creditfolio.reports.phrases import inputs_table, or_none, reading_line, written
 from creditfolio.units import basis_points, counted, percent
 
 _STRATEGIES = {"model": "The model's advice", "full": "Always 100%", "half": "Always 50%"}
@@ -119,5 +120,5 @@ def backtest_document(result: Backtest) -> Document:
             "--json and --output list every date.",
         ),
     ]
-    used = inputs_table(result.inputs)
-    return Document(headline, _verdict(result), tables, result.method, result.assumptions, result.warnings, used)
+    document = written(result, headline, _verdict(result), tables)
+    return replace(document, inputs=inputs_table(result.inputs), reading=reading_line(result.reading))
