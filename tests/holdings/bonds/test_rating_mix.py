@@ -47,6 +47,7 @@ def test_as_people_copy_it(source):
 def test_notches_and_open_ranges():
     assert mix_of("BB+=50%,BB=30%,B2=20%") == approx({"BB+": 0.5, "BB": 0.3, "B": 0.2})
     assert mix_of("BBB and above 100%") == approx({"BBB-": 0.6, "BBB": 0.3, "BBB+": 0.1})
+    assert mix_of({"AAA": 1 - 1e-6, "C": 1e-6}) == approx({"AAA": 1 - 1e-6, "C": 1e-6})
     assert mix_of("AAA/AA 100%") == approx(dict.fromkeys(SCALE[:4], 0.25))
 
 

@@ -49,6 +49,7 @@ def test_classes_and_face_values():
         ("Desig.", ["1.F", "2.B FE"], ["A", "BBB"]),
         ("NAIC", ["2", "3A"], ["BBB", "BB+"]),
         ("NAIC Designation", ["1FE", "5.C PL"], ["A", "CCC-"]),
+        ("NAIC Designation", ["1.G", "3.A"], ["A-", "BB+"]),
         ("MSCI ESG", ["AA", "BBB"], None),
         ("Share", ["A", "B"], None),
         ("Rating", ["2", "3"], None),

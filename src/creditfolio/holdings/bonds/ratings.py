@@ -12,7 +12,7 @@ from creditfolio.holdings.tables.typed_columns import Table
 from creditfolio.ratings import NOTCH
 from creditfolio.units import counted
 
-_BARE_DESIGNATION = re.compile(r"([1-6])(?:\.0| ?([A-G])\b)?[ .]?(?:[A-Z]{1,2})?\*?")
+_BARE_DESIGNATION = re.compile(r"([1-6])(?:\.0| ?([A-G])\b)? ?(?:FE|FM|PL|YE|GI|[SZ])?\*?")
 
 
 def read_verdicts(table: Table, called: list[str], codes: list[tuple[str, ...]], ratings: Any) -> list[Verdict]:

@@ -23,7 +23,7 @@ from creditfolio.units import percent
 _FLAG = "--rating-mix"
 _EXAMPLE = "Write it like 'BB=52%,B=37%,CCC=11%', or name a file."
 _WORDS = {topic: whole_words(entries) for topic, entries in read_words("side_tables")["mix"].items()}
-_FIGURE = re.compile(r"(?<![\w.+-])(-?(?:\d+(?:[.,]\d+)?|\.\d+))(?![\w.]*[^\W\d]) ?(%?)")
+_FIGURE = re.compile(r"(?<![\w.+-])(-?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE]-\d+)?)(?![\w.]*[^\W\d]) ?(%?)")
 _TAPER = (0.6, 0.3, 0.1)  # how CCC, or any open range, is split from its near end; a judgement from rated funds
 _LOWEST_INVESTMENT_GRADE = NOTCH["BBB-"]
 _NEAR_WHOLE, _FAR_FROM_WHOLE = 0.05, 0.4
