@@ -12,8 +12,8 @@ LAYERS = [
 # The reader's pipeline, within holdings/.
 STEPS = [
     "words", "log", "formats", "cells", "tables", "positions", "securities", "options", "side_tables", "issuers",
-    "bonds", "remedies",
-    "assembly", "reader", "example",
+    "terms", "bonds", "remedies",
+    "assembly", "reader", "joining", "example",
 ]  # fmt: skip
 ROOT = Path(creditfolio.__file__).parent
 SOURCES = sorted(set(ROOT.rglob("*.py")) - {ROOT / "__init__.py", ROOT / "__main__.py"})

@@ -36,11 +36,13 @@ from .optimiser.limits import MaxActiveWeight as MaxActiveWeight
 from .optimiser.limits import MaxIssuers as MaxIssuers
 from .optimiser.limits import MaxShortfall as MaxShortfall
 from .optimiser.limits import MaxTrackingError as MaxTrackingError
+from .optimiser.limits import MaxTrade as MaxTrade
 from .optimiser.limits import MaxTurnover as MaxTurnover
 from .optimiser.limits import MaxVolatility as MaxVolatility
 from .optimiser.limits import MaxWeight as MaxWeight
 from .optimiser.limits import MinTrade as MinTrade
 from .optimiser.limits import MinWeight as MinWeight
+from .optimiser.limits import Only as Only
 from .optimiser.limits import TotalAllocation as TotalAllocation
 from .optimiser.limits import TradingCost as TradingCost
 from .optimiser.optimize import Optimization as Optimization

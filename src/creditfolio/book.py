@@ -20,9 +20,14 @@ from creditfolio.units import Rate, bounded_rate, counted, percent, whole_number
 DEFAULT_RECOVERY = 0.4
 RECOVERY_ASSUMED = "Recovery is 40%, about the long-run average for senior unsecured bonds (--recovery)."
 
+_CALL_COLUMNS = ("shortening", "extension", "call_crossing", "hidden_spread")  # the fields of `Extension`, in order
 INNER_COLUMNS = (
     "unknown_call",  # 1 where the yield rests on a call price that the file does not give, else 0
     "comparable_yield",  # the yield compounded as the risk-free yield is: subtract that from this
+    *_CALL_COLUMNS,
+    "unit_value",  # this and the next two are the fields of `Settlement`
+    "accrued",
+    "accrued_apart",
 )
 NUMBER_COLUMNS = (
     "market_value", "face", "pd", "recovery", "recovery_sd", "spread", "yield", "correlation", "duration", "maturity",
@@ -104,8 +109,7 @@ class Book:
     ) -> None:
         absent: dict[str, Any] = {name: np.nan for name in NUMBER_COLUMNS if name not in rows}
         absent |= {name: None for name in TEXT_COLUMNS if name not in rows}
-        if "unknown_call" in absent:
-            absent["unknown_call"] = 0.0
+        absent |= {name: 0.0 for name in ("unknown_call", *_CALL_COLUMNS) if name in absent}
         if "comparable_yield" in absent and "yield" in rows:
             absent["comparable_yield"] = rows["yield"].to_numpy(float)
         self.rows = rows.reset_index(drop=True).assign(**absent)
@@ -149,6 +153,14 @@ class Book:
         """[bond]: its own figure, or its issuer's where it has none."""
         own = self.rows[column].to_numpy(float)
         return np.where(np.isnan(own), self.numbers[column][self.issuer_of], own)
+
+    def credit_spreads(self) -> Array:
+        """[bond]: the spread that tells of its credit, which that to a near call understates."""
+        return self.of_bonds("spread") + self.rows["hidden_spread"].to_numpy(float)
+
+    def dts(self) -> Array:
+        """[bond]: duration times spread."""
+        return self.of_bonds("duration") * self.of_bonds("spread")
 
     def total(self, per_bond: Array) -> Array:
         return np.bincount(self.issuer_of, per_bond, len(self.names)).astype(float)
@@ -227,6 +239,15 @@ class Book:
         """A copy with these columns replaced on every bond, and `note` among its assumptions."""
         reading = replace(self.reading, assumptions=(*self.reading.assumptions, *filter(None, [note])))
         return Book(self.rows.assign(**columns), reading, self.extras, self.copies)
+
+    def before_trades(self) -> Book | None:
+        """The same bonds at their values before a list of trades was applied, if one was."""
+        if "value_before" not in self.rows:
+            return None
+        rows = self.rows.assign(market_value=self.rows["value_before"].fillna(0.0)).drop(columns="value_before")
+        if "grade_spread" in rows:  # A bond was bought for being wide, and must not set the level of its grade.
+            rows["spread"] = rows["grade_spread"].fillna(rows["spread"])
+        return Book(rows, self.reading, self.extras)
 
     def by_bond(self) -> Book:
         """The same holdings with each bond standing by itself, named by its identifier or else its name.

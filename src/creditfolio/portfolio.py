@@ -92,6 +92,7 @@ def read_portfolio(
     date_order: str | None = None,
     rating_mix: Any = None,
     duration: float | str | None = None,
+    trades: Any = None,
 ) -> Portfolio:
     """Read holdings, group the bonds by issuer, and set aside what is not a corporate bond.
 
@@ -123,6 +124,8 @@ def read_portfolio(
         rating_mix: The fund's published mix of ratings, like 'BB=52%,B=37%,CCC=11%' or a table. Bonds with no rating
             get ratings that add up to it, in the order of their issuers' spreads.
         duration: The spread duration, in years, of bonds with none and no maturity.
+        trades: A table of trades to apply first: identifier or name, side, and face value or amount. The orders that
+            `optimize` gives will do. Results then show the holdings before them too.
 
     Raises:
         InputError: The input is bad or ambiguous. The message lists the rows, or names the keyword that settles it.
@@ -155,4 +158,9 @@ def read_portfolio(
         columns=columns,
         encoding=encoding,
     )
-    return Portfolio(read_book(source, options))
+    book = read_book(source, options)
+    if trades is not None:
+        from creditfolio.holdings.joining.what_if import after_trades
+
+        book = after_trades(book, trades, options)
+    return Portfolio(book)

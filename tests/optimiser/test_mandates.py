@@ -67,7 +67,7 @@ def test_a_bound_is_in_its_own_unit_or_the_headers(limit, values, bound):
         ("sector:Finance<=5%", "Did you mean 'Financials'"),
         ("sector:Enegry<=0%", "Did you mean 'Energy'"),
         ("sector:Tobacco>=5%", "not in the column sector"),
-        ("sector:* within 3%", "--benchmark"),
+        (cf.MaxActiveWeight(0.03), "--benchmark"),
         ("3<=duration<=benchmark+1", "cannot be read"),
     ],
 )

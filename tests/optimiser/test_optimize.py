@@ -35,7 +35,7 @@ def second_solver(*room, upper=1.0, cost=0.0, most=1.0):
     def loss(trades):
         return -1e3 * TRUTH.certainty_equivalent(weights(trades), SPREAD, 5, 0.02 - cost * trades.sum())
 
-    rules = [lambda x, _: most - x.sum(), lambda x, _: x, lambda x, _: upper - x, *room]
+    rules = [lambda x, traded: most - x.sum() - cost * traded, lambda x, _: x, lambda x, _: upper - x, *room]
     constraints = [
         {"type": "ineq", "fun": lambda trades, rule=rule: rule(weights(trades), trades.sum())} for rule in rules
     ]

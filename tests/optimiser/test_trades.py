@@ -52,7 +52,7 @@ def test_each_bond_has_its_own_cost(cost):
         np.zeros(10),
         method="SLSQP",
         bounds=[(0, 0.5)] * 5 + [(0, each) for each in today],
-        constraints={"type": "ineq", "fun": lambda x: 0.5 - x[:5].sum() + x[5:].sum()},
+        constraints={"type": "ineq", "fun": lambda x: 0.5 - x[:5].sum() + x[5:].sum() - np.tile(costs, 2) @ x},
         tol=1e-12,
     )
     frame = frame.assign(**{"Cost (bp)": costs * 1e4}, bid=price * (1 - costs), ask=price * (1 + costs))

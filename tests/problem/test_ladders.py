@@ -90,7 +90,7 @@ def test_a_long_ladder_in_buckets_loses_what_its_bonds_do():
     random = np.random.default_rng(3)
     row = np.repeat([0, 1], [400, 5])
     share = np.append(random.dirichlet(np.ones(400)), random.dirichlet(np.ones(5)))
-    ladders = Ladders.grouped(row, share, random.uniform(0.005, 0.3, 405), np.full(405, 0.6))
+    ladders = Ladders.single(random.uniform(0.005, 0.3, 405), np.full(405, 0.6)).grouped(row, share)
     bucketed = ladders.bucketed(16)
     moves = np.tile([0.5, 1.5, 3.0, 8.0], (2, 1, 1))
     assert bucketed.counts.tolist() == [16, 5]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from creditfolio.analysis.before_trades import before_trades
 from creditfolio.analysis.result import Computed, Details, Figures, Later
 from creditfolio.book import Book
 from creditfolio.engines.utility import expansion
@@ -16,6 +17,7 @@ from creditfolio.inputs.investor import Investor
 from creditfolio.numerics.arrays import Array
 from creditfolio.portfolio import Portfolio, book_of
 from creditfolio.problem.doubts import doubt_default_only, name_suspects
+from creditfolio.problem.parts.outcomes import paid_spreads
 from creditfolio.problem.prepare import Problem, earned_spreads, offered_premium, prepare, terms_of
 from creditfolio.problem.variations.guesses import guess_warnings
 from creditfolio.problem.variations.steps import steps_of
@@ -34,6 +36,7 @@ NO_RISK = "the portfolio has no risk"
 JUDGED = ("allocation", "equity", "certain_wealth", "moments")  # where sampled; the others have their standard errors
 _ANSWERS = ("allocation", "equity", "unconstrained_allocation", "required_premium")
 _ON_LIMIT = 0.999  # of the solvency limit
+_COMPARED = ("allocation", "certainty_equivalent", "premium", "expected_loss", "volatility")
 
 
 class Allocation(Computed):
@@ -58,6 +61,7 @@ class Allocation(Computed):
     series_coefficients: Figures[float | None]  # s1 and s2
     by_risk: Figures[Figures[Any]]  # 'default', then each further step of the model; computed when first asked for
     undefined: Figures[str]
+    before_trades: Figures[Any] | None  # the main figures without the list of trades, where one was applied
     risk_aversion: float
     risk_free: float  # annual
 
@@ -91,7 +95,7 @@ def allocate(
             problem, figures["allocation"], min(preferences.max_allocation - figures["equity"], _ON_LIMIT * limit)
         )
     book = problem.book
-    spread = float(problem.weight @ book.average(terms.over_period(book.of_bonds("spread"))))
+    spread = float(problem.weight @ book.average(terms.over_period(paid_spreads(book, problem.grades))))
     levels = (
         problem.grades.market_and_long_run()
         if problem.model.spread_reversion and not problem.grades.takes_no_view
@@ -109,6 +113,7 @@ def allocate(
         warnings=Later(
             lambda: [*allocation_guesses(book_of(portfolio), problem, "You would hold"), *problem.notes.warnings]
         ),
+        before_trades=before_trades(portfolio, lambda before: allocate(before, model, investor), *_COMPARED),
         solvency_limit=limit,
         max_allocation=preferences.max_allocation,
         binding_limit=binding,

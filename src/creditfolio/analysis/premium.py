@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from creditfolio.analysis.allocation import MOST_ORDER, beyond_the_paper
+from creditfolio.analysis.before_trades import before_trades
 from creditfolio.analysis.required_spread import RequiredSpread, offered_spread, required_spread
 from creditfolio.analysis.result import Computed, Details, Figures, Later
 from creditfolio.engines.utility import expansion
@@ -32,6 +33,7 @@ from creditfolio.solving.fixed_weights import (
 from creditfolio.units import Rate, basis_points, bounded_rate, whole_number
 
 _TRIAL_WORK, _TRIAL_TOLERANCE = 1 / 8, 1e-3  # of each trial at other spreads, unless the user gave a tolerance
+_COMPARED = ("required_premium", "offered_premium", "expected_loss")
 
 
 class Premium(Computed):
@@ -54,6 +56,7 @@ class Premium(Computed):
     moment_premiums: Figures[float | None]
     by_risk: Figures[Figures[Any]]  # 'default', then each further step of the model; computed when first asked for
     undefined: Figures[str]
+    before_trades: Figures[Any] | None  # the main figures without the list of trades, where one was applied
     risk_aversion: float
     risk_free: float  # annual
 
@@ -116,6 +119,9 @@ def required_premium(
         **provenance(problem, ENGINE, settled.given, settled.error),
         **figures[0],
         warnings=Later(lambda: [*guesses(), *problem.notes.warnings]),
+        before_trades=before_trades(
+            portfolio, lambda before: required_premium(before, model, investor, allocation=share), *_COMPARED
+        ),
         allocation=share,
         offered_premium=None if earned is None else offered_premium(problem, earned),
         offered_spread=None if earned is None else offered_spread(problem, terms),

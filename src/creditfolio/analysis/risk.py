@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from creditfolio.analysis.before_trades import before_trades
 from creditfolio.analysis.distribution import LEVELS, LossDistribution, as_result, checked_level
 from creditfolio.analysis.result import Details, Figures, Later, details_of
 from creditfolio.analysis.tracking import Tracked, tracked
@@ -38,6 +39,7 @@ DEFAULT_ONLY = (
     "These are losses from default alone. They are not the fall in market value that a fund will see, which is mostly "
     "spreads widening and is far larger. --preset market counts it."
 )
+_COMPARED = ("expected_loss", "volatility", "var", "expected_shortfall", "tracking_error")
 
 
 class Risk(Tracked):
@@ -61,6 +63,7 @@ class Risk(Tracked):
     contributions: pd.DataFrame
     sector_contributions: pd.DataFrame | None
     rating_contributions: pd.DataFrame | None
+    before_trades: Figures[Any] | None  # the main figures without the list of trades, where one was applied
     contribution_error: float  # the largest estimated error of a shortfall contribution, as a share of the shortfall
 
 
@@ -101,6 +104,11 @@ def risk(
         problem.notes,
         **provenance(problem, found.engine, rule, max(found.error, settled.error), found.tolerance) | figures,
         warnings=Later(lambda: [*_guesses(book_of(portfolio), problem, investor), *problem.notes.warnings]),
+        before_trades=before_trades(
+            portfolio,
+            partial(risk, model=model, levels=checked, benchmark=benchmark, risk_free=risk_free),
+            *_COMPARED,
+        ),
         market_value=value,
         money=None if value is None else _in_money(figures, value),
         issuers=int(firms) if math.isfinite(firms) else None,

@@ -14,7 +14,7 @@ from creditfolio.cli.history import backtest, example_history, fit
 from creditfolio.cli.options import File, Json, Output, own, setting
 from creditfolio.cli.output import emit, emit_document, emit_json, say
 from creditfolio.cli.report import report
-from creditfolio.errors import InputError
+from creditfolio.errors import InputError, MissingInputError
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
 from creditfolio.reports import files
@@ -141,6 +141,8 @@ def sweep(
         uniform = inputs.portfolio(None, replace(holdings, firms=firms, pd=pd))
         loaders = [("uniform", lambda: uniform)]
     table = run_sweep(loaders, model, investor, grid, scheduler)
+    if holdings_files and len(loaders) == 1 and table["error"].notna().all():
+        _ask_for_what_is_missing(loaders[0][1], model, investor)
     if path:
         files.write_tables(path, sweep_tables(table))
     if json:
@@ -150,6 +152,18 @@ def sweep(
     if failed := int(table["error"].notna().sum()):
         first = table["error"].dropna().iloc[0]
         raise InputError(f"{failed:,} of {len(table):,} points failed; any others stand. The first: {first}")
+
+
+def _ask_for_what_is_missing(load: Callable[[], "cf.Portfolio"], model: DefaultModel, investor: Investor) -> None:
+    """Where a file lacks figures, one error with the command to paste says more than a table of failures."""
+    from creditfolio.portfolio import book_of
+    from creditfolio.problem.prepare import prepare
+
+    try:
+        prepare(book_of(load()), model, investor, needs_spreads=True)
+    except InputError as error:
+        if isinstance(error, MissingInputError):
+            raise
 
 
 def paper(*, json: Json = False) -> None:

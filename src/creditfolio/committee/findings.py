@@ -66,7 +66,7 @@ def examine(
     limits: Sequence[Limit | str],
     allocation: Rate | None,
     benchmark: Portfolio | None,
-    **trading: bool,
+    **trading: Any,
 ) -> Findings:
     """The decision, and the trades where there are limits to meet, are computed at once; the rest when asked for."""
     decision = allocate(portfolio, model, investor)

@@ -1,6 +1,6 @@
 """From a table's positions to a Portfolio: the bonds that count, their figures, and the account of the reading."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from itertools import compress
@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 from pandas import DataFrame
 
-from creditfolio.book import Book, Curve, Reading
+from creditfolio.book import ESTIMATED, Book, Curve, Reading
 from creditfolio.errors import InputError, name_some
 from creditfolio.holdings.bonds.figures import Bonds, read_figures
-from creditfolio.holdings.bonds.maturities import Maturities
 from creditfolio.holdings.bonds.ratings import read_verdicts
+from creditfolio.holdings.cells.asset_classes import GOVERNMENT, MUNICIPAL, SECURITISED
 from creditfolio.holdings.cells.identifiers import identifiers, security_codes
 from creditfolio.holdings.cells.ratings import Verdict
 from creditfolio.holdings.formats.sources import Source
@@ -28,9 +28,12 @@ from creditfolio.holdings.securities.set_aside import IN_DEFAULT, MATURED, SHORT
 from creditfolio.holdings.side_tables.lookups import mapped_issuers
 from creditfolio.holdings.tables.columns import RATINGS
 from creditfolio.holdings.tables.typed_columns import Table
+from creditfolio.holdings.terms.maturities import Maturities
+from creditfolio.notes import GUESS
 from creditfolio.numerics.arrays import Mask
-from creditfolio.units import counted
+from creditfolio.units import counted, percent
 
+_MUCH_OTHER_DEBT = 0.1
 _Item = TypeVar("_Item")
 
 
@@ -59,6 +62,7 @@ def assemble(source: Source, positions: Positions, as_of: date | None, options: 
         frame, extras = frame[kept], extras[kept]
     _note_borrowed_spreads(frame, figures.curve, log)
     skipped, alike = bonds.skipped.report(), grouping.near_duplicates(_only(grouping.issuers, kept))
+    _doubt_mix(frame, skipped, log)
     if alike:
         log.assume(
             f"Names that are alike, such as {alike[0][0]} and {alike[0][1]}, count as separate issuers "
@@ -84,11 +88,11 @@ def assemble(source: Source, positions: Positions, as_of: date | None, options: 
         flags=flags,
     )
     book = Book(frame.assign(identifier=np.array(quoted, object)[kept]), reading, extras)
-    book.reading = replace(reading, summary=_summary(book, bonds.skipped.share))
+    book.reading = replace(reading, summary=summary_of(book, bonds.skipped.share))
     return book
 
 
-def _summary(book: Book, set_aside: float) -> dict[str, Any]:
+def summary_of(book: Book, set_aside: float) -> dict[str, Any]:
     """`set_aside` is a share of the file's value, and the other shares are of the bonds'."""
     weight = book.numbers["weight"]
     largest = int(np.argmax(weight))
@@ -106,6 +110,18 @@ def _summary(book: Book, set_aside: float) -> dict[str, Any]:
         "set_aside": set_aside,
         "estimated_ratings": min(float(bond_weight[book.rows["rating_source"].notna()].sum()), 1.0),
     }
+
+
+def _doubt_mix(bonds: DataFrame, skipped: Sequence[Mapping[str, Any]], log: Log) -> None:
+    """A fact sheet's mix covers the whole fund, and its public and securitised debt is mostly the best rated."""
+    kinds = (GOVERNMENT, MUNICIPAL, SECURITISED)
+    others = float(np.nansum([row["market_value"] or 0.0 for row in skipped if row["reason"] in kinds]))
+    share = others / (others + bonds["market_value"].sum() or 1.0)
+    if share > _MUCH_OTHER_DEBT and (bonds["rating_source"] == ESTIMATED).any():
+        log.warn(
+            f"{GUESS}--rating-mix goes to the corporate bonds alone, and {percent(share, 0)} of this fund's debt is "
+            "public or securitised. If the mix includes that, take it out first, or the companies get its ratings."
+        )
 
 
 def _cross_check(positions: Positions, bonds: Bonds, identifiers: list[str | None]) -> None:

@@ -4,7 +4,6 @@ from typing import Any
 
 from creditfolio.book import Book
 from creditfolio.holdings.assembly import assemble
-from creditfolio.holdings.bonds.maturities import stated_date
 from creditfolio.holdings.cells.dates import given_date
 from creditfolio.holdings.formats.sources import open_source
 from creditfolio.holdings.log import Log
@@ -13,6 +12,7 @@ from creditfolio.holdings.positions.amounts import find_positions
 from creditfolio.holdings.securities.name_terms import with_terms_from_names
 from creditfolio.holdings.tables.columns import parse_choices
 from creditfolio.holdings.tables.holdings_table import find_holdings
+from creditfolio.holdings.terms.maturities import stated_date
 
 
 def read_book(source: Any, options: Options) -> Book:

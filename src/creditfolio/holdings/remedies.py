@@ -9,9 +9,9 @@ import numpy as np
 from pandas import DataFrame
 
 from creditfolio.errors import name_some
-from creditfolio.holdings.bonds.terms import BondTerms
 from creditfolio.holdings.options import Options
 from creditfolio.holdings.tables.typed_columns import Table
+from creditfolio.holdings.terms.bond_terms import BondTerms
 
 Flags = dict[str, str]
 

@@ -26,6 +26,7 @@ _DEPTH_MARGIN = 5  # a like margin for the t copula's S, in log weight
 _FINE_ERROR = 1e-5  # a larger error allows the rule for S to have _COARSE_RESOLUTION
 _COARSE_RESOLUTION = 0.6
 _KINK_ERROR = 2e-3  # relative, at a step of 1, from the cap on a survivor's loss. It falls with the step squared.
+_CALL_KINK_ERROR = 2e-2  # likewise from a call, whose kink lies near today's spread
 _SHORTEST_STEP = 0.02
 _LONGEST_STEP = 0.5
 _LEAST_SINGLE = 1e-37  # about the least that single precision can divide by
@@ -70,14 +71,16 @@ class _LossIntegrals:
         self.loading = factors.common @ factors.market
 
         width = math.sqrt(max(1 - float((self.loading**2).max()), 0))  # of the sharpest transition between states
-        step = min(math.sqrt(error / _KINK_ERROR), width)
+        spreads = outcomes.spreads
+        is_blurred = spreads.own and spreads.volatility  # each normal then smooths the other's kinks
+        kink_error = _CALL_KINK_ERROR if outcomes.ladders.has_calls and not is_blurred else _KINK_ERROR
+        step = min(math.sqrt(error / kink_error), width)
         step = min(max(step, _SHORTEST_STEP), _LONGEST_STEP)
         reach = min(math.sqrt(-2 * math.log(error)) + _REACH_MARGIN, _MOST_REACH)
         self.rule = normal_rule(step, -reach, reach)
         resolution = 1.0 if error < _FINE_ERROR else _COARSE_RESOLUTION
         self._scales = copula_scales(factors, levels, resolution, -math.log(error) + _DEPTH_MARGIN)
 
-        spreads = outcomes.spreads
         own, self._own_weights = _own_noise_rule(spreads, step, reach)
         common = spreads.common_multiplier(self.rule.points) if spreads.volatility else math.exp(spreads.drift)
         self._multipliers = np.outer(own, common)  # [own point, point or 1]

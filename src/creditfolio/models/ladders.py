@@ -2,13 +2,24 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from creditfolio.numerics.arrays import Array, Floats, Index
 
-_BY_BOND = ("share", "dts", "lgd")
+_BY_BOND = ("share", "dts", "dts_to_call", "cushion", "lgd")
+
+
+class MarkedBonds(NamedTuple):
+    """The fields of `Ladders`, in one precision."""
+
+    starts: Index
+    share: Floats
+    dts: Floats
+    dts_to_call: Floats
+    cushion: Floats
+    lgd: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,25 +28,36 @@ class Ladders:
 
     Where its spread is multiplied by m, a bond loses  min(lgd, 1 - exp(-dts (m - 1))).  That is not linear in dts, so
     no average bond loses what a short and a long one do together.
+
+    A callable bond is worth the lesser of its values to maturity and to the call. The exponent is then
+
+        min(cushion - dts (m - 1), -dts_to_call (m - 1)) - min(cushion, 0),
+
+    which is the same as above for a bond with no call, whose two dts are equal.
     """
 
     starts: Index  # [row + 1]
     share: Array  # [bond]: of its row's value
-    dts: Array  # [bond]: duration times spread
+    dts: Array  # [bond]: duration to maturity times spread
+    dts_to_call: Array  # [bond]
+    cushion: Array  # [bond]: the log of its value to maturity over that to the call, at today's spread
     lgd: Array  # [bond]: a fall in price costs no more than a default
 
     @classmethod
     def single(cls, dts: Array, lgd: Array) -> "Ladders":
-        """One bond in each row."""
-        return cls(np.arange(len(dts) + 1), np.ones(len(dts)), dts, lgd)
+        """One bond in each row, with no call."""
+        return cls(np.arange(len(dts) + 1), np.ones(len(dts)), dts, dts, np.zeros(len(dts)), lgd)
 
-    @classmethod
-    def grouped(cls, row: Index, share: Array, dts: Array, lgd: Array) -> "Ladders":
-        """From bonds in any order, each with its `row`. Those with no share are left out."""
+    def grouped(self, row: Index, share: Array) -> "Ladders":
+        """These single bonds, each put in its `row`. Those with no share are left out."""
         held = np.flatnonzero(share > 0)
         order = held[np.argsort(row[held], kind="stable")]
         starts = np.append(0, np.cumsum(np.bincount(row[order])))
-        return cls(starts, share[order], dts[order], lgd[order])
+        return replace(self.of(order), starts=starts, share=share[order])
+
+    @cached_property
+    def has_calls(self) -> bool:
+        return bool((self.dts != self.dts_to_call).any())
 
     @property
     def are_single(self) -> bool:
@@ -76,14 +98,22 @@ class Ladders:
         }
         return replace(self, starts=starts, **means | {"share": share})
 
+    def terms(self, dtype: Any) -> "MarkedBonds":
+        """For the kernels."""
+        return MarkedBonds(self.starts, *(np.ascontiguousarray(getattr(self, name), dtype) for name in _BY_BOND))
+
     def marked_loss(self, multiplier: Floats) -> Floats:
         """What each row loses where its spreads are multiplied by `multiplier`. Both are [row, state, point]."""
 
         def by_bond(values: Array) -> Floats:
             return values.astype(multiplier.dtype)[:, None, None]
 
-        log_value = np.repeat(1 - multiplier, self.counts, axis=0)
-        log_value *= by_bond(self.dts)
+        narrowing = np.repeat(1 - multiplier, self.counts, axis=0)
+        log_value = narrowing * by_bond(self.dts)
+        if self.has_calls:
+            log_value += by_bond(self.cushion)
+            np.minimum(log_value, narrowing * by_bond(self.dts_to_call), out=log_value)
+            log_value -= by_bond(np.minimum(self.cushion, 0))
         loss = np.minimum(-np.expm1(log_value, out=log_value), by_bond(self.lgd))
         if self.are_single:
             return loss

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 
 from creditfolio.errors import InputError
-from creditfolio.optimiser.limits import AverageLimit, GroupLimit, Limit, MaxShortfall, MaxWeight, TradingCost
+from creditfolio.optimiser.limits import AverageLimit, GroupLimit, Limit, MaxShortfall, MaxTrade, MaxWeight, TradingCost
+from creditfolio.units import parse_rate
 
 _COMPARISON = re.compile(r"(<=|>=|==|=|<|>|≤|≥)")
 _SIDES = {"<": "max", "≤": "max", ">": "min", "≥": "min", "=": "both"}  # by a comparison's first character
@@ -81,6 +82,15 @@ def parse_trading_cost(text: str) -> TradingCost:
     if re.fullmatch(r"bid.?ask", str(text).strip().lower()):
         return TradingCost(bid_ask=True)
     return TradingCost(text)
+
+
+def parse_max_trade(text: str) -> MaxTrade:
+    """Read '25%', '2000000' or 'column:NAME'."""
+    text = str(text).strip()
+    if text.lower().startswith(_COLUMN):
+        return MaxTrade(column=text[len(_COLUMN) :].strip())
+    is_share = text.endswith("%") or parse_rate(text, "max trade") <= 1
+    return MaxTrade(text) if is_share else MaxTrade(face=text)
 
 
 def parse_max_weight(text: str) -> MaxWeight:

@@ -48,7 +48,8 @@ class GroupLimit(Limit):
     """min <= sum of x_i over a group <= max. The group is the bonds whose `column` has this `value`.
 
     `value` may be several values; '*' for each group by itself; or, for ratings, a range such as 'BB+ and below',
-    'BBB- and above' or 'BB+..B-'. If `relative`, the sum is less the benchmark's, so `min` is mostly below zero.
+    'BBB- and above' or 'BB+..B-'. If `relative`, the sum is less the benchmark's, or today's where there is
+    none, so `min` is mostly below zero.
     """
 
     column: str
@@ -79,7 +80,8 @@ class GroupLimit(Limit):
 class AverageLimit(Limit):
     """min <= sum of x_i value_i / sum of x_i <= max, for a column of numbers such as duration.
 
-    If `relative`, the average is less the benchmark's. A bare number is in the unit that the column's header states.
+    If `relative`, the average is less the benchmark's, or today's where there is none.
+    A bare number is in the unit that the column's header states.
     """
 
     column: str
@@ -110,7 +112,10 @@ class _Share(Limit):
 
 
 class TotalAllocation(_Share):
-    """sum of x_i = share. For a largest total, use the investor's `max_allocation`."""
+    """sum of x_i = share. For a largest total, use the investor's `max_allocation`.
+
+    Where that is all that may be spent, costs and accrued interest come out of it, and no cash is left.
+    """
 
 
 class MaxTurnover(_Share):
@@ -177,7 +182,43 @@ class Lot(_Face):
 
 
 class MinTrade(_Face):
-    """Each bond's trade is at least this face value, or the whole holding. A column `min_trade` comes first."""
+    """Each bond's trade is the whole holding, or at least this face value and leaves as much. A column comes first."""
+
+
+@dataclass(frozen=True, init=False)
+class MaxTrade(Limit):
+    """Each bond's purchase is at most a `share` of its holding, or a `face` value, or its own from `column`.
+
+    A share leaves no room to buy a bond that is not held, unless a face value is given too.
+    """
+
+    share: float | None
+    face: float | None
+    column: str | None
+
+    def __init__(
+        self, share: Rate | None = None, *, face: float | str | None = None, column: str | None = None
+    ) -> None:
+        if sum(each is not None for each in (share, face, column)) != 1:
+            raise InputError("max trade: give one of a share, a face value and a column.")
+        most = None if face is None else plain_number(face, "max trade", "Give a face value, such as 2000000.")
+        if most is not None and most < 0:
+            raise InputError(f"max trade: {most:g} is below zero. Give a face value, such as 2000000.")
+        part = None if share is None else bounded_rate(share, "max trade", 0, 1000)
+        _set_fields(self, share=part, face=most, column=column)
+
+
+@dataclass(frozen=True)
+class Only(Limit):
+    """x_i >= today_i for every bond if `side` is 'buys', and x_i <= today_i if it is 'sells'."""
+
+    side: str
+
+    def __post_init__(self) -> None:
+        side = str(self.side).strip().lower().removesuffix("s") + "s"
+        if side not in ("buys", "sells"):
+            raise InputError(f"only: {self.side!r} is no side. Give buys or sells.")
+        _set_fields(self, side=side)
 
 
 class MinWeight(_Share):
@@ -206,8 +247,8 @@ class _Issuers(Limit):
 
 
 class Freeze(_Issuers):
-    """x_i = today_i for these issuers."""
+    """x_i = today_i for these issuers, or for bonds given by their identifiers."""
 
 
 class Exclude(_Issuers):
-    """x_i = 0 for these issuers."""
+    """x_i = 0 for these issuers, or for bonds given by their identifiers."""

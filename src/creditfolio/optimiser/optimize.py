@@ -8,20 +8,24 @@ import pandas as pd
 from creditfolio.analysis.allocation import allocation_guesses
 from creditfolio.analysis.result import Details, Figures, Later
 from creditfolio.analysis.tracking import Tracked, Tracking
-from creditfolio.book import ESTIMATED
-from creditfolio.errors import InputError, name_some
+from creditfolio.book import ESTIMATED, Book
+from creditfolio.errors import name_some
+from creditfolio.holdings.joining.repeats import one_row_each
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.optimiser.limit_text import listed
-from creditfolio.optimiser.limits import Limit
+from creditfolio.optimiser.limits import Exclude, Freeze, Limit
 from creditfolio.optimiser.lots.rounding import rounded
 from creditfolio.optimiser.lots.trade_sizes import trade_sizes
+from creditfolio.optimiser.mandates.account import account_of
 from creditfolio.optimiser.mandates.choices import Choices
 from creditfolio.optimiser.mandates.mandate import Mandate
+from creditfolio.optimiser.mandates.named_rows import splits_issuer
 from creditfolio.optimiser.mandates.risk_measures import RiskMeasures
 from creditfolio.optimiser.results.before_after import Appraisal
 from creditfolio.optimiser.results.binding import LimitCosts
+from creditfolio.optimiser.results.orders import Orders
 from creditfolio.optimiser.results.trades import Plan
 from creditfolio.optimiser.results.valuation import Valuer
 from creditfolio.optimiser.solution.solver import Optimizer
@@ -31,7 +35,7 @@ from creditfolio.problem.prepare import Problem, earned_spreads, prepare, terms_
 from creditfolio.problem.variations.benchmark import join
 from creditfolio.problem.variations.guesses import guess_warnings
 from creditfolio.solving.accuracy import provenance
-from creditfolio.units import Rate, bounded_rate, parse_rate
+from creditfolio.units import Rate
 
 
 class Optimization(Tracked):
@@ -49,12 +53,14 @@ class Optimization(Tracked):
     bond_weights: pd.Series  # by ISIN or CUSIP, else by name
     trades: pd.DataFrame
     bond_trades: pd.DataFrame
+    cash: Figures[float] | None  # in money: after = before + flow + sales - purchases - accrued - costs
     turnover: float
     trading_cost: float  # already taken out of the certainty equivalent
     rounding_cost: float | None  # certainty equivalent lost to lots and minimum trades
-    wealth: float | None  # in the holdings' own unit
-    before: Figures[float | None]
-    after: Figures[float | None]
+    wealth: float | None  # in the holdings' own unit, after any flow of cash
+    before: Figures[Any]
+    after: Figures[Any]
+    gain: Figures[float | None]  # in certainty equivalent: the total, that by selection with today's dts, and by timing
     binding_limits: tuple[Figures[Any], ...]
     heuristic_cost: float | None  # certainty equivalent lost against the optimum without the two counting limits
     spreads: pd.DataFrame  # market, fair (at which today's holding would be optimal) and their gap
@@ -75,6 +81,7 @@ def optimize(
     buy_distressed: bool = False,
     benchmark: Portfolio | None = None,
     by_bond: bool = False,
+    cash: float | str | None = None,
 ) -> Optimization:
     """The long-only weights that maximise expected utility within `limits`; the rest earns the risk-free rate.
 
@@ -85,29 +92,36 @@ def optimize(
         buy_distressed: Let issuers be bought whose spread their default probability does not explain.
         benchmark: What the tracking error and relative limits are measured from. Its other issuers may be bought.
         by_bond: Choose among each issuer's bonds, which otherwise are traded in proportion.
+        cash: An inflow, or below zero a redemption, in the unit of the holdings' values. It changes wealth.
 
     Raises:
         InfeasibleError: The limits cannot all hold.
     """
-    joined = None if benchmark is None else join(book_of(portfolio), book_of(benchmark))
-    book = joined.book if joined else book_of(portfolio).listed()
+    given = listed(limits)
+    own = one_row_each(book_of(portfolio))
+    joined = None if benchmark is None else join(own, one_row_each(book_of(benchmark)))
+    book = joined.book if joined else own.listed()
+    by_bond, reason = _rows_by_bond(book, given, by_bond)
     problem = prepare(book.by_bond() if by_bond else book, model, investor or Investor(), needs_spreads=True)
-    choices = Choices(problem.book.parent or problem.book, bool(by_bond))
+    choices = Choices(problem.book.parent or problem.book, by_bond)
     terms = terms_of(problem, investor)
     notes = problem.notes
+    notes.assume(*filter(None, [reason]))
     earned = earned_spreads(problem, terms)
     doubt_long_horizon(problem, earned)
-    today, money, scale = _today(problem, allocation, wealth, terms.preferences.equity)
-    tracking = Tracking.of(joined, scale, problem) if joined else None
+    account = account_of(choices.book, allocation, wealth, cash, terms.preferences.equity, notes)
+    money = account.wealth
+    tracking = Tracking.of(joined, account.allocation or 1.0, problem) if joined else None
     measures = RiskMeasures(problem, terms, choices, tracking)
-    mandate = Mandate(choices, listed(limits), today, terms.preferences.bond_limit, measures, notes)
+    mandate = Mandate(choices, given, terms.preferences.bond_limit, account, measures, notes)
     sizes = trade_sizes(mandate, money, notes)
     suspect = _not_bought(problem, earned, mandate, buy_distressed)
     optimizer = Optimizer(problem, terms, earned, mandate)
     solution = optimizer.solution
     valuer = Valuer(problem, terms, optimizer)
     in_lots = rounded(sizes, problem, terms, mandate, optimizer, notes) if sizes else None
-    plan = Plan(mandate, valuer, solution.weights, money, in_lots)
+    plan = Plan(mandate, valuer, solution.weights, in_lots)
+    orders = Orders(mandate, plan, optimizer.equity, problem.grades)
     appraisal = Appraisal(problem, terms, valuer, mandate, optimizer, plan)
     costs = LimitCosts(optimizer, mandate)
     weights = plan.position.weights
@@ -131,7 +145,6 @@ def optimize(
         )
 
     def guesses() -> list[str]:
-        own = book_of(portfolio)
         if not own.numbers["weight"].any():
             return guess_warnings(own, investor=problem.investor)
         return allocation_guesses(own, problem, "Of today's mix of bonds you would hold")
@@ -141,14 +154,17 @@ def optimize(
     return Optimization(
         notes,
         **provenance(problem, engine, optimizer.given, optimizer.error),
-        warnings=Later(lambda: [*guesses(), *notes.warnings, *plan.doubts(lambda: appraisal.today_point)]),
-        allocation=min(float(weights.sum()), mandate.most),
+        warnings=Later(
+            lambda: [*guesses(), *notes.warnings, *orders.doubts(), *plan.doubts(lambda: appraisal.today_point)]
+        ),
+        allocation=float(weights.sum()) if mandate.spending.has_extras else min(float(weights.sum()), mandate.most),
         equity=optimizer.equity,
         certainty_equivalent=plan.point.certainty_equivalent,
         weights=pd.Series(weights, choices.book.names, name="weight"),
         bond_weights=Later(plan.bond_weights),
-        trades=Later(plan.trades),
-        bond_trades=Later(plan.bond_trades),
+        trades=Later(orders.by_issuer),
+        bond_trades=Later(orders.by_bond),
+        cash=Later(orders.cash),
         turnover=plan.turnover,
         trading_cost=plan.cost,
         rounding_cost=plan.rounding_cost,
@@ -156,6 +172,7 @@ def optimize(
         wealth=money,
         before=Later(lambda: appraisal.before[0]),
         after=Later(lambda: appraisal.after[0]),
+        gain=Later(appraisal.gain),
         binding_limits=Later(lambda: [*costs.binding_limits(), *plan.rounding_entries(sizes)]),
         heuristic_cost=Later(costs.heuristic_cost),
         spreads=Later(lambda: appraisal.spreads(suspect)),
@@ -168,29 +185,16 @@ def optimize(
     )
 
 
-def _today(
-    problem: Problem, allocation: Rate | None, wealth: float | None, equity: float
-) -> tuple[Array, float | None, float]:
-    """Today's holdings as shares of wealth, wealth in money where that is known, and today's allocation."""
-    if allocation is not None and wealth is not None:
-        raise InputError("--allocation and --wealth each say how large today's holdings are. Give one.")
-    weight = problem.book.numbers["weight"]
-    value = problem.book.market_value
-    if wealth is not None:
-        wealth = parse_rate(wealth, "wealth")
-        if wealth <= 0:
-            raise InputError(f"wealth: {wealth:g} is not above zero. Give it in the unit of the holdings' values.")
-        if value is not None and value > 20 * wealth:
-            raise InputError(f"wealth: {wealth:,.0f} is far below the holdings' {value:,.0f}. Give it in their unit.")
-        if value is not None:
-            return weight * value / wealth, wealth, value / wealth or 1.0
-    if allocation is None and weight.any():
-        outside = " outside equity" if equity else ""
-        problem.notes.assume(f"Today the bonds are all of your wealth{outside} (--allocation, --wealth).")
-    share = 1.0 - equity if allocation is None else bounded_rate(allocation, "allocation", 0, 20)
-    if wealth is None and value and share:
-        wealth = value / share
-    return weight * share, wealth, share or 1.0
+def _rows_by_bond(book: Book, given: list[Limit], by_bond: bool) -> tuple[bool, str | None]:
+    """Whether each bond gets a weight of its own, and why where that was not asked for."""
+    named = [name for limit in given if isinstance(limit, Freeze | Exclude) for name in limit.issuers]
+    singled_out = [name for name in named if splits_issuer(book, name)]
+    if by_bond or not singled_out:
+        return bool(by_bond), None
+    return (
+        True,
+        f"{singled_out[0]} is one of several bonds of its issuer, so each bond is chosen by itself (--by-bond).",
+    )
 
 
 def _not_bought(problem: Problem, earned: Array, mandate: Mandate, buy: bool) -> Mask:

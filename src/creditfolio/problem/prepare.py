@@ -18,7 +18,7 @@ from creditfolio.numerics.arrays import Array
 from creditfolio.problem.parts.dependence import build_factors, tells_issuers_apart
 from creditfolio.problem.parts.grades import Grades, grades_of
 from creditfolio.problem.parts.investor_terms import InvestorTerms, build_equity, build_terms
-from creditfolio.problem.parts.outcomes import build_outcomes, marks_to_market, reads_spreads
+from creditfolio.problem.parts.outcomes import build_outcomes, marks_to_market, paid_spreads, reads_spreads
 from creditfolio.problem.parts.pd_table import with_pd_table
 from creditfolio.problem.parts.unused import note_unused
 
@@ -155,7 +155,7 @@ def earned_spreads(problem: Problem, terms: InvestorTerms) -> Array:
     """Each issuer's pay for credit risk over the period."""
     book = problem.book
     book.require("spread")
-    return book.average(terms.earned(book.of_bonds("spread")))
+    return book.average(terms.earned(paid_spreads(book, problem.grades)))
 
 
 def offered_premium(problem: Problem, earned: Array) -> float:

@@ -34,10 +34,17 @@ def _tracking_tables(result: "Risk | Optimization", *names: str) -> dict[str, pd
 
 
 def optimization_tables(result: "Optimization") -> dict[str, pd.DataFrame]:
-    position = pd.DataFrame([dict(result.before), dict(result.after)], pd.Index(["today", "optimal"], name="position"))
+    sides = [
+        {key: value for key, value in side.items() if key != "ratings"}
+        | {f"rated {letter}": share for letter, share in side["ratings"].items()}
+        for side in (result.before, result.after)
+    ]
+    position = pd.DataFrame(sides, pd.Index(["today", "optimal"], name="position"))
+    cash = {} if result.cash is None else {"Cash": pd.Series(dict(result.cash)).rename_axis("cash").to_frame("amount")}
     orders = result.bond_trades.rename(columns={"side": "action"}).set_index("issuer")
     return {
         "Orders": orders,
+        **cash,
         "Trades": result.trades,
         "Weights": result.weights.sort_values(ascending=False, kind="stable").to_frame(),
         **_tracking_tables(result, "Active weights after", "Active sectors after"),

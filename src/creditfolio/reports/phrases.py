@@ -9,6 +9,7 @@ from creditfolio.inputs.declared import declared
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
 from creditfolio.notes import GUESS
+from creditfolio.reports.before_after import trades_table
 from creditfolio.reports.document import Document, TextTable
 from creditfolio.units import counted, percent
 
@@ -33,7 +34,7 @@ def written(result: Result, headline: str, lead: Sequence[str], tables: Sequence
     return Document(
         headline,
         [line for line in lead if line],
-        tables,
+        [*trades_table(result), *tables],
         result.method,
         result.assumptions,
         [warning for warning in result.warnings if not warning.startswith(GUESS)],
@@ -54,7 +55,7 @@ def reading_line(reading: Mapping[str, Any] | None) -> str:
         "as weights" if value is None else f"{_rounded(value)} {reading['currency'] or ''}".strip(),
         reading["as_of"] or "undated",
     )
-    return f"Read {', '.join(facts)}; {reading_doubts(reading)}."
+    return f"{'After your trades:' if 'trades' in reading else 'Read'} {', '.join(facts)}; {reading_doubts(reading)}."
 
 
 def reading_doubts(reading: Mapping[str, Any]) -> str:

@@ -6,20 +6,20 @@ import pandas as pd
 
 from creditfolio.analysis.result import details_of
 from creditfolio.optimiser.optimize import Optimization
+from creditfolio.reports.before_after import compared
 from creditfolio.reports.document import Document, TextTable
 from creditfolio.reports.phrases import SHOWN, money, more, or_none, period, rate, with_error, written
 from creditfolio.reports.tracking_text import matched, tracking_tables
 from creditfolio.units import basis_points, counted, percent
 
-_POSITION = (
-    ("In bonds", "allocation", percent),
-    ("Issuers held", "issuers", "{:,.0f}".format),
-    ("Certainty equivalent", "certainty_equivalent", rate),
-    ("Premium", "premium", rate),
-    ("Expected loss", "expected_loss", rate),
-    ("Volatility", "volatility", rate),
-    ("Expected shortfall at 99%", "expected_shortfall", rate),
-    ("Tracking error", "tracking_error", rate),
+_CASH = (
+    ("Before", "before", 1),
+    ("Flow", "flow", 1),
+    ("Sales", "sales", 1),
+    ("Purchases", "purchases", -1),
+    ("Accrued interest", "accrued", -1),
+    ("Costs", "costs", -1),
+    ("After", "after", 1),
 )
 
 
@@ -45,6 +45,7 @@ def optimization_document(result: Optimization) -> Document:
     lead = [
         f"It takes {counted(buys, 'purchase')} and {counted(len(trades) - buys, 'sale')}, together "
         f"{percent(result.turnover)} of wealth.{cost}",
+        _gain(result),
         matched(result),
         "" if result.binding_limits else "No limit binds.",
     ]
@@ -56,18 +57,20 @@ def optimization_document(result: Optimization) -> Document:
     if result.rounding_cost is not None:
         lead.append(f"Rounding the trades costs {basis_points(result.rounding_cost)}.")
     borrows = any(limit["cost"] is None and limit["marginal_cost"] for limit in result.binding_limits)
-    position = [
-        (name, or_none(before[key], form, "ruin"), or_none(after[key], form))
-        for name, key, form in _POSITION
-        if key in after
-    ]
+    position = compared(before, after, expected_shortfall="Expected shortfall at 99%")
     binding = [
         (limit["limit"], *(or_none(limit[key], basis_points, "-") for key in ("cost", "marginal_cost")))
         for limit in result.binding_limits
     ]
     spreads = result.spreads[~result.spreads["distressed"]]
     tables = [
-        TextTable(f"Before and after, as shares of wealth {period(result)}", ("", "Today", "Optimal"), position),
+        TextTable(
+            f"Before and after, as shares of wealth {period(result)}",
+            ("", "Today", "Optimal"),
+            position,
+            "From the yield down, the figures are averages over the bonds.",
+        ),
+        *_cash(result),
         TextTable(
             "Limits that bind, and what they cost",
             ("", "Gain if dropped", "Gain per point"),
@@ -83,30 +86,57 @@ def optimization_document(result: Optimization) -> Document:
     return written(result, optimization_headline(result), lead, tables)
 
 
+def _gain(result: Optimization) -> str:
+    selection, timing = result.gain["selection"], result.gain["timing"]
+    before, after = (side["allocation"] * (side["dts"] or 0) for side in (result.before, result.after))
+    if selection is None or timing is None:
+        return ""
+    if not timing:
+        return "Today's duration times spread is kept, so none of the gain is a bet on the market."
+    bet = "widen" if after < before else "hold or narrow"
+    return (
+        f"With today's duration times spread kept, the choice of bonds gains {basis_points(selection)}. The other "
+        f"{basis_points(timing)} is timing: it comes from {'less' if after < before else 'more'} exposure to spreads, "
+        f"and pays if they {bet}."
+    )
+
+
+def _cash(result: Optimization) -> list[TextTable]:
+    if (cash := result.cash) is None:
+        return []
+    shown = [row for row in _CASH if cash[row[1]] or row[1] in ("before", "after")]
+    rows = [(name, money(sign * cash[key])) for name, key, sign in shown]
+    return [TextTable(" in ".join(filter(None, ("Cash", details_of(result).currency))), (), rows)]
+
+
 def _trades(result: Optimization, side: str, trades: pd.DataFrame) -> TextTable:
-    amounts = {"face": "Face value", "amount": details_of(result).currency or "Money"}
+    amounts = {"face": "Face value", "total": f"Total {details_of(result).currency or ''}".strip()}
     amounts = {column: title for column, title in amounts.items() if column in trades}
     codes = ["identifier"] * ("identifier" in trades)
+    prices = ["price"] * ("price" in trades)
     rows = [
         (
             _bond(row),
             *("" if pd.isna(row[code]) else str(row[code]) for code in codes),
+            *(or_none(row[price], "{:.2f}".format, "-") for price in prices),
             *(or_none(abs(row[column]), money, "-") for column in amounts),
             rate(row["weight_before"]),
             rate(row["weight_after"]),
         )
         for _, row in trades.head(SHOWN).iterrows()
     ]
-    header = ("", *("Identifier" for _ in codes), *amounts.values(), "Today", "Optimal")
+    header = ("", *("Identifier" for _ in codes), *("Price" for _ in prices), *amounts.values(), "Today", "Optimal")
     return TextTable(side.title(), header, rows, more(len(trades), SHOWN, "--output and --json"), 1 + len(codes))
 
 
 def _bond(trade: pd.Series) -> str:
-    """Its own name; or its issuer's, with the coupon and the years to maturity, or else the duration."""
+    """Its own name; or its issuer's, with the coupon and the maturity, or else the duration."""
     if pd.notna(name := trade.get("name")) and any(map(str.isdigit, str(name))):
         return str(name)
     coupon, years, duration = (trade.get(key, math.nan) for key in ("coupon", "maturity", "duration"))
     term = or_none(years, "{:.1f}y".format, or_none(duration, "(duration {:.1f})".format, ""))
+    if pd.notna(trade.get("maturity_date")):
+        term = str(trade["maturity_date"])
     terms = or_none(coupon, lambda share: f"{share * 100:.4g}%", ""), term
     return " ".join(filter(None, (str(trade["issuer"] if pd.isna(name) else name), *terms)))
 

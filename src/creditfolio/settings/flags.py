@@ -37,6 +37,7 @@ class Holdings:
     pd_table: Text = declare("table", "FILE", "Your own pd for each rating.", _BONDS, inline=True)
     pd_from_spread: Text = declare("text", "SHARE", "Take this share of the spread as expected loss.", _BONDS)
     skip_unrated: bool = declare("switch", None, "Set aside the bonds left with no pd.", _BONDS)
+    trades: Text = declare("table", "FILE", "Trades to apply first, such as the orders from optimize.", _BONDS)
     sheet: Text = declare("text", "NAME", "The sheet or fund to read.", _READING)
     column: Texts = declare(
         "text", "NAME=HEADER", "Which header holds a column, and in what unit: spread=OAS:bp.", _READING, repeated=True)

@@ -20,12 +20,14 @@ class Limits:
         repeated=True, make=lambda texts: [*map(limit_text.parse_max_weight, texts)])
     limit: Texts = declare(
         "text", "TEXT", "'sector:Energy<=10%', 'country:*<=25%', 'rating:BB+ and below<=30%', '3<=duration<=5'; "
-        "against a benchmark, 'sector:* within 3%' or 'duration<=benchmark+0.5'.",
+        "against a benchmark or else today, 'sector:* within 3%', 'dts within 5%' or 'duration<=benchmark+0.5'.",
         _LIMITS, repeated=True, make=lambda texts: [*map(limit_text.parse_limit, texts)])
     total_allocation: Text = declare(
         "text", "RATE", "Hold exactly this much in bonds.", _LIMITS, make=limits.TotalAllocation)
-    freeze: Texts = declare("text", "ISSUER", "Keep today's holding.", _LIMITS, repeated=True, make=limits.Freeze)
-    exclude: Texts = declare("text", "ISSUER", "Hold none.", _LIMITS, repeated=True, make=limits.Exclude)
+    freeze: Texts = declare(
+        "text", "NAME", "Keep today's holding of an issuer, or of a bond by its identifier.", _LIMITS,
+        repeated=True, make=limits.Freeze)
+    exclude: Texts = declare("text", "NAME", "Hold none of it.", _LIMITS, repeated=True, make=limits.Exclude)
     max_turnover: Text = declare(
         "text", "RATE", "The most that purchases and sales may add up to.", _LIMITS, make=limits.MaxTurnover)
     min_weight: Text = declare(
@@ -40,6 +42,11 @@ class Limits:
         "text", "RATE", "The largest tracking error against --benchmark.", _LIMITS, make=limits.MaxTrackingError)
     max_active_weight: Text = declare(
         "text", "RATE", "How far an issuer's weight may be from the benchmark's.", _LIMITS, make=limits.MaxActiveWeight)
+    cash: Text = declare("text", "MONEY", "An inflow to invest, or below zero a redemption to pay.", _TRADING)
+    only: Text = declare("text", "SIDE", "buys or sells: make no trade of the other side.", _TRADING, make=limits.Only)
+    max_trade: Texts = declare(
+        "text", "SIZE", "The largest purchase of a bond: 25% of its holding, a face value, or column:NAME.", _TRADING,
+        repeated=True, make=lambda texts: [*map(limit_text.parse_max_trade, texts)])
     trading_cost: Text = declare(
         "text", "RATE", "The cost of each unit bought or sold: 25bp, column:NAME or bid-ask.", _TRADING,
         make=limit_text.parse_trading_cost)

@@ -34,6 +34,13 @@ def mix_of(source):
         {"BB": 0.6, "B": 0.3, "<B": 0.1},
         pd.Series({"BB": "60%", "B": "30%", "CCC": "10%"}),
         b"Credit quality,Fund (%),Index (%)\nAAA,-,-\nBB,60,50\nB,30,40\nCCC & lower,10,10\n",
+        "Rating Benchmark Fund\nBB 52 60\nB 37 30\nCCC 11 10",
+        b"Rating,Count,Weight\nBB,40,60%\nB,35,30%\nCCC,25,10%\n",
+        "BB\tB\tCCC\n60%\t30%\t10%",
+        "Rating BB B CCC\nIndex 50 40 10\nFund 60 30 10",
+        "BB 60\nB 30\nCCC 10\nAverage quality BB- 3.2 years duration",
+        "Non-Investment Grade BB 57\nB 28.5\nCCC und schlechter 9.5\nN/A 5",
+        "Government/AAA 50%, BB 30%, B 15%, CCC 5%",
         b"BB,B,CCC,Cash\n57,28.5,9.5,5\n",
         b"Rating;Anteil\nBB;59,4\nB;29,7\nCCC;9,9\n",
         b"BB Rated 59,4%\nB Rated 29,7%\nCCC Rated 9,9%\n",
@@ -126,3 +133,15 @@ def test_a_real_funds_mix_gives_about_its_rated_answer(real_data, name):
     assert cf.allocate(struck, model, investor).allocation == approx(
         cf.allocate(rated, model, investor).allocation, abs=0.15
     )
+
+
+def test_unnamed_columns_of_a_mix_get_a_warning():
+    log = Log()
+    read_rating_mix("BB 52 60\nB 37 30\nCCC 11 10", log)
+    assert "2 columns" in " ".join(log.warnings)
+
+
+def test_a_mix_beside_much_public_debt_is_doubted():
+    rows = "name,asset_class,market_value,spread\nAcme,Corporate,30,1%\nBolt,Corporate,20,2%\nState,Government,50,0\n"
+    result = cf.inspect(cf.read_portfolio(file(rows), rating_mix="AAA=60%,BBB=40%"))
+    assert "50% of this fund's debt is public" in " ".join(result.warnings)

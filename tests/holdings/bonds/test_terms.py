@@ -7,7 +7,7 @@ import pytest
 from holdings.reading import bonds, column, file, notes, read, with_column
 
 import creditfolio as cf
-from creditfolio.holdings.bonds.bond_math import yield_to_maturity
+from creditfolio.holdings.terms.bond_math import yield_to_maturity
 from creditfolio.portfolio import book_of
 
 AT_PAR = (1 - 1.04**-10) / 0.08  # the duration of five years of 8% at par

@@ -8,7 +8,7 @@ from holdings.reading import bonds, column, file, notes, read, refusal, with_col
 from hypothesis import given
 from hypothesis import strategies as st
 
-from creditfolio.holdings.bonds.bond_math import modified_duration, par_years, yield_to_maturity
+from creditfolio.holdings.terms.bond_math import modified_duration, par_years, yield_to_maturity
 
 TREASURY = 'Date,"1 Mo","1.5 Month","1 Yr","5 Yr"\n07/01/2025,9,9,9,9\n06/27/2025,0.05,,1.00,3.00\n06/26/2025,8,8,8,8\n'
 

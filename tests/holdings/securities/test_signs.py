@@ -86,3 +86,28 @@ def test_terms_in_names_give_the_yield_that_columns_would():
     named = "Name,Par,Price\nAcme Inc 5% 08/15/2028,100,97.5\nBell 6 1/8 04/03/33,200,101\n"
     columns = "Name,Coupon (%),Maturity,Par,Price\nAcme,5,2028-08-15,100,97.5\nBell,6.125,2033-04-03,200,101\n"
     assert read(named, as_of="2026-06-25").averages == read(columns, as_of="2026-06-25").averages
+
+
+@pytest.mark.parametrize(
+    ("name", "terms"),
+    [
+        ("Foxy Inc Term Loan B (3M SOFR + 3.50%) 06/15/28", ("", "06/15/28")),
+        ("Foxy Term Loan S+450 1.00% Floor 06/15/28", ("", "06/15/28")),
+        ("Foxy FLOAT 1.25 06/15/28", ("", "06/15/28")),
+        ("Foxy 8.82% (SOFR + 3.50%) 06/15/28", ("8.82%", "06/15/28")),
+        ("3,750 % Gale Leasing GmbH MTN 23/28", ("3.75%", "2028")),
+        ("4,625 % Gale AG EO-MTN v.23(33/33)", ("4.625%", "2033")),
+        ("Kite NV 4.5% 2021-2031", ("4.5%", "2031")),
+    ],
+)
+def test_a_margin_is_no_coupon_and_a_span_of_years_ends_at_maturity(name, terms):
+    assert tuple(terms_in(name)) == terms
+
+
+def test_tickers_of_one_letter_name_issuers_and_the_treasury_is_not_one():
+    result = read(
+        "Security,Mkt Val,OAS,Rating\nF 6.1 08/19/32,100,240,BB+\nT 4.35 03/01/29,100,110,BBB\n"
+        "T 4 1/2 11/15/33,300,0,AA+\nCHTR 4 3/4 03/01/30,100,290,BB-\n"
+    )
+    assert "T 4 1/2 11/15/33" in [row["name"] for row in result.skipped]
+    assert {"F", "CHTR"} <= set(result.holdings.index)

@@ -52,15 +52,7 @@ class CompiledLaws(ConditionalLaws):
         ratio = cast(given.model.outcomes.ratio[columns].T)
         bonds = given.model.outcomes.ladders.of(columns)
         survivor_loss = np.empty((multipliers.size, *ratio.shape), dtype)
-        kernels.survivor_losses(
-            bonds.starts,
-            cast(bonds.share),
-            cast(bonds.dts),
-            cast(bonds.lgd),
-            ratio,
-            cast(multipliers.ravel()),
-            survivor_loss,
-        )
+        kernels.survivor_losses(bonds.terms(dtype), ratio, cast(multipliers.ravel()), survivor_loss)
         return cls(
             given.worst[rows],
             given.issuer_starts(rows),

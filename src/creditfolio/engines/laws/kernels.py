@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from creditfolio.engines.laws.base import LEAST_EXPONENT, PRODUCT_RUN
-from creditfolio.numerics.arrays import Array, Floats, Index
+from creditfolio.models.ladders import MarkedBonds
+from creditfolio.numerics.arrays import Array, Floats
 from creditfolio.numerics.compiled import helper, kernel, subroutine
 from creditfolio.numerics.elementary import Real, exponential, normal_cdf
 
@@ -58,37 +59,47 @@ class Integrand(NamedTuple):
 
 
 @helper
-def marked_loss(dts: Real, multiplier: Real, lgd: Real) -> Real:
+def marked_loss(dts: Real, dts_to_call: Real, cushion: Real, lgd: Real, multiplier: Real) -> Real:
     """What a surviving bond loses when its spread is multiplied. See `Ladders`."""
     real = type(dts)
-    log_value = max(dts - dts * multiplier, real(_TOTAL_LOSS))
-    return min(real(1) - exponential(log_value), lgd)
+    narrowing = real(1) - multiplier
+    log_value = min(cushion + dts * narrowing, dts_to_call * narrowing) - min(cushion, real(0))
+    return min(real(1) - exponential(max(log_value, real(_TOTAL_LOSS))), lgd)
 
 
-def survivor_losses(
-    starts: Index, share: Floats, dts: Floats, lgd: Floats, ratio: Floats, multipliers: Floats, out: Floats
-) -> None:
-    """Fill out[multiplier, state, row], given the rows' `Ladders` and each ratio [state, row] of spreads."""
-    if len(dts) == out.shape[2]:
-        _single_losses(dts, lgd, ratio, multipliers, out)
+def survivor_losses(bonds: MarkedBonds, ratio: Floats, multipliers: Floats, out: Floats) -> None:
+    """Fill out[multiplier, state, row], given the rows' bonds and each ratio [state, row] of spreads."""
+    if len(bonds.dts) == out.shape[2]:
+        _single_losses(bonds, ratio, multipliers, out)
     else:
-        _ladder_losses(starts, share, dts, lgd, ratio, multipliers, out)
+        _ladder_losses(bonds, ratio, multipliers, out)
 
 
 @kernel
-def _single_losses(dts: Floats, lgd: Floats, ratio: Floats, multipliers: Floats, out: Floats) -> None:
+def _single_losses(bonds: MarkedBonds, ratio: Floats, multipliers: Floats, out: Floats) -> None:
+    _, _, dts, dts_to_call, cushion, lgd = bonds
     _, states, rows = out.shape
     for place in range(len(multipliers)):
         multiplier = multipliers[place]
         for state in range(states):
             for row in range(rows):
-                out[place, state, row] = marked_loss(dts[row], ratio[state, row] * multiplier, lgd[row])
+                move = ratio[state, row] * multiplier
+                out[place, state, row] = marked_loss(dts[row], dts_to_call[row], cushion[row], lgd[row], move)
+
+
+@subroutine
+def add_marked_losses(bonds: MarkedBonds, row: int, moves: Floats, losses: Floats) -> None:
+    """Add what this row loses when its spreads are multiplied by each of the `moves`."""
+    for bond in range(bonds.starts[row], bonds.starts[row + 1]):
+        share = bonds.share[bond]
+        dts, dts_to_call = bonds.dts[bond], bonds.dts_to_call[bond]
+        cushion, lgd = bonds.cushion[bond], bonds.lgd[bond]
+        for move in range(len(moves)):
+            losses[move] += share * marked_loss(dts, dts_to_call, cushion, lgd, moves[move])
 
 
 @kernel
-def _ladder_losses(
-    starts: Index, share: Floats, dts: Floats, lgd: Floats, ratio: Floats, multipliers: Floats, out: Floats
-) -> None:
+def _ladder_losses(bonds: MarkedBonds, ratio: Floats, multipliers: Floats, out: Floats) -> None:
     """Rows differ in their number of bonds, so here the inner loop runs over the moves of one row's spreads."""
     _, states, rows = out.shape
     moves = np.empty(len(multipliers) * states, out.dtype)
@@ -98,10 +109,7 @@ def _ladder_losses(
             for state in range(states):
                 moves[place * states + state] = ratio[state, row] * multipliers[place]
                 losses[place * states + state] = 0
-        for bond in range(starts[row], starts[row + 1]):
-            bond_share, bond_dts, bond_lgd = share[bond], dts[bond], lgd[bond]
-            for move in range(len(moves)):
-                losses[move] += bond_share * marked_loss(bond_dts, moves[move], bond_lgd)
+        add_marked_losses(bonds, row, moves, losses)
         for place in range(len(multipliers)):
             for state in range(states):
                 out[place, state, row] = losses[place * states + state]

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from creditfolio.engines.laws.kernels import marked_loss
+from creditfolio.engines.laws.kernels import add_marked_losses
+from creditfolio.models.ladders import MarkedBonds
 from creditfolio.numerics.arrays import Array, Bits, Floats, Index
 from creditfolio.numerics.compiled import kernel, subroutine
 from creditfolio.numerics.elementary import exponential, hashed_normal
@@ -28,10 +29,7 @@ class DrawnRows(NamedTuple):
     grade_levels: Floats  # [row, surviving state]: the threshold below it
     ratio: Floats  # [row, surviving state]
     own_volatility: float
-    bond_starts: Index  # this and the next three are the fields of `Ladders`
-    bond_share: Floats
-    bond_dts: Floats
-    bond_lgd: Floats
+    bonds: MarkedBonds
 
 
 class Defaults(NamedTuple):
@@ -155,10 +153,9 @@ def draw_losses(
         if own:
             for scenario in range(count):
                 move[scenario] *= exponential(own * (second[scenario] - own / np.float32(2)))
-        for bond in range(holdings.bond_starts[row], holdings.bond_starts[row + 1]):
-            share, dts, lgd = holdings.bond_share[bond], holdings.bond_dts[bond], holdings.bond_lgd[bond]
-            for scenario in range(count):
-                marked[scenario] += share * marked_loss(dts, move[scenario] * scenarios.multiplier[scenario], lgd)
+        for scenario in range(count):
+            move[scenario] *= scenarios.multiplier[scenario]
+        add_marked_losses(holdings.bonds, row, move, marked)
 
         barrier = defaults.levels[row, -1]
         usual = defaults.forgone[row, 0] + defaults.reinvested[0] * defaults.lgd[row]

@@ -85,10 +85,7 @@ class ScenarioLosses:
             grade_levels=_in_passes(levels[:, outcomes.defaults - 1 :], np.inf),
             ratio=_in_passes(outcomes.ratio, 0.0),
             own_volatility=float(outcomes.spreads.own),
-            bond_starts=outcomes.ladders.starts,
-            bond_share=_single(outcomes.ladders.share),
-            bond_dts=_single(outcomes.ladders.dts),
-            bond_lgd=_single(outcomes.ladders.lgd),
+            bonds=outcomes.ladders.terms(np.float32),
         )
 
     @cached_property

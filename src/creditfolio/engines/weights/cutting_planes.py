@@ -87,7 +87,7 @@ class CuttingPlanes:
         usable = np.array([1 - max(plane.measure.accuracy, self._margin) for plane in self.kept])
         gradients = np.array([plane.gradient for plane in self.kept])
         offsets = np.array([plane.offset for plane in self.kept])
-        return program.with_row(gradients / self._budgets[:, None], 0.0, usable - offsets / self._budgets)
+        return program.with_row(gradients / self._budgets[:, None], usable - offsets / self._budgets)
 
     def take_prices(self, step: Step) -> Step:
         """The step with only the other rows' prices left. Old planes that have no price are dropped."""

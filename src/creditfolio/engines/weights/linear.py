@@ -23,6 +23,7 @@ _MOST_NODES = 2000  # bounds a search by its work, so that the answer repeats
 _MOST_SECONDS = 30  # and by time, where even those nodes are slow
 _GAP = 0.01  # the best sum is only a start for a local search
 _TANGENTS = (1.0, 0.6, 0.35, 0.15)  # where the tangents touch, as shares of the row's best size
+_WASTED = 100 * SLACK  # of wealth, in costs paid on no trade
 _INFEASIBLE = 2  # SciPy's status
 
 
@@ -71,6 +72,9 @@ def feasible_weights(program: Program, prefer: SeparableGain | None = None) -> A
     rows, ceilings = program.with_sales
     limits = [LinearConstraint(rows @ sparse.eye_array(rows.shape[1], unknowns.size), ub=ceilings * _SCALE)]
     costs = np.zeros(unknowns.size)
+    could_waste = bool((program.trade_rows.data < 0).any())  # see `Program`
+    if could_waste:
+        costs = unknowns.sale.sum(0)
     if program.has_counts:
         limits_the_total = (program.rows >= 1).sum(1) == len(upper)
         most = np.minimum(program.members @ upper, program.ceilings[limits_the_total].min(initial=UNBOUNDED))
@@ -78,6 +82,8 @@ def feasible_weights(program: Program, prefer: SeparableGain | None = None) -> A
         if prefer:
             limits += _tangents(program, unknowns, prefer, most)
             costs = prefer.curvature @ unknowns.square - prefer.gain @ unknowns.weight
+            if could_waste:
+                costs += 2 * program.trading_cost[program.sold] @ unknowns.sale
     found = milp(
         costs,
         constraints=limits,
@@ -87,6 +93,8 @@ def feasible_weights(program: Program, prefer: SeparableGain | None = None) -> A
     )
     if found.x is not None:
         weights = found.x[: len(upper)] / _SCALE
+        if could_waste and prefer is None and program.room(weights).min() < -_WASTED:
+            return None
         return np.where(weights > SLACK, weights, 0)
     if found.status == _INFEASIBLE:
         return None

@@ -68,9 +68,8 @@ class Solution:
 
 
 def solvent(program: Program, objective: Objective) -> Program:
-    """With the row that keeps LEAST_WEALTH at worst. It charges every trade the highest cost."""
-    highest_cost = float(program.trading_cost.max())
-    return program.with_row(-objective.worst_return, highest_cost, objective.cushion - LEAST_WEALTH)
+    """With the row that keeps LEAST_WEALTH at worst."""
+    return program.with_row(-objective.worst_return, objective.cushion - LEAST_WEALTH, program.trading_cost)
 
 
 def affordable_cost(objective: Objective, weights: Array) -> float:
@@ -158,9 +157,11 @@ class _Newton:
         )
         self._slow_steps = self._slow_steps + 1 if residual > 0.9 * self._least_residual else 0
         self._least_residual = min(self._least_residual, residual)
+        # Where a limit holds exactly but has no price, the QP's weights are good only to the root of its tolerance.
+        is_close = residual <= _ACCEPTABLE or gain_left < _NOISE
         has_converged = (
             residual <= self._tolerance
-            or (self._slow_steps >= _SLOW_STEPS and residual <= _ACCEPTABLE)
+            or (self._slow_steps >= _SLOW_STEPS and is_close)
             or gain_left < planes.negligible_gain
         )
         solution = Solution(self._point, derivatives, lagrangian, self._prices, reduced, residual, tuple(planes.kept))
@@ -253,7 +254,7 @@ def _optimality(program: Program, weights: Array, derivatives: Derivatives, pric
     curvature = np.maximum(derivatives.curvature, _LEAST_CURVATURE)
     # Each weight's own best trade is the soft threshold of the one that it would make if trading were free.
     free_trade = weights + reduced / curvature - program.today
-    no_trade_zone = (program.trading_cost + prices @ program.turnover_rows) / curvature
+    no_trade_zone = program.friction(prices) / curvature
     wanted = program.today + np.sign(free_trade) * np.maximum(np.abs(free_trade) - no_trade_zone, 0)
     steps = np.abs(np.clip(wanted, program.lower, program.upper) - weights)
     room = program.room(weights)

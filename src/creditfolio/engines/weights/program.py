@@ -2,10 +2,13 @@
 
 Weights x are [row], a row being an issuer or a bond. The linear limits are
 
-    lower <= x <= upper        rows @ x + turnover_rows * sum|x - today| <= ceilings
+    lower <= x <= upper        rows @ x + trade_rows @ |x - today| <= ceilings
 
-with `rows` [limit, row]. Where turnover counts, each row held today gets one more unknown, its sale s >= today - x.
-Then sum|x - today| = sum(x - today) + 2 sum(s), which is linear.
+with both matrices [limit, row]. Where trades count, each row held today gets one more unknown, its sale s >= today - x.
+Then |x - today| = x - today + 2 s, which is linear.
+
+One limit has `trade_rows` below zero: that all the cash be spent, costs included. A sale larger than today - x would
+help to meet it, by paying costs on no trade. That is never best, since it loses all the money so spent.
 """
 
 from collections.abc import Iterable
@@ -36,7 +39,7 @@ class Program:
     lower: Array
     upper: Array
     rows: sparse.csr_array
-    turnover_rows: Array
+    trade_rows: sparse.csr_array
     ceilings: Array
     trading_cost: Array  # [row], of each unit bought or sold
     members: sparse.csr_array  # [issuer, row]: 1 where the row is the issuer's
@@ -44,15 +47,16 @@ class Program:
     max_issuers: float = np.inf
     budgets: tuple[Budget, ...] = ()
 
-    def turnover(self, weights: Array) -> float:
-        return float(np.abs(weights - self.today).sum())
-
     def cost(self, weights: Array) -> float:
         return float(self.trading_cost @ np.abs(weights - self.today))
 
     def room(self, weights: Array) -> Array:
         """[limit]: how far each linear row is below its ceiling."""
-        return self.ceilings - self.rows @ weights - self.turnover_rows * self.turnover(weights)
+        return self.ceilings - self.rows @ weights - self.trade_rows @ np.abs(weights - self.today)
+
+    def friction(self, prices: Array) -> Array:
+        """[row]: what each unit bought or sold gives up, in costs and in the limits on trades at these prices."""
+        return np.asarray(self.trading_cost + self.trade_rows.T @ prices[: len(self.ceilings)])
 
     def allows(self, weights: Array) -> bool:
         """Whether the linear limits hold."""
@@ -71,12 +75,15 @@ class Program:
     def issuers_held(self, weights: Array) -> Mask:
         return np.asarray(self.members @ weights > 0)
 
-    def with_row(self, rows: Array | sparse.csr_array, turnover: float, ceilings: Array | float) -> "Program":
+    def with_row(
+        self, rows: Array | sparse.csr_array, ceilings: Array | float, per_trade: Array | None = None
+    ) -> "Program":
         """With one more row, or several."""
+        count = len(self.today)
         return replace(
             self,
-            rows=stacked([self.rows, rows], len(self.today)),
-            turnover_rows=np.append(self.turnover_rows, np.full(np.size(ceilings), turnover)),
+            rows=stacked([self.rows, rows], count),
+            trade_rows=stacked([self.trade_rows, np.size(ceilings) if per_trade is None else per_trade], count),
             ceilings=np.append(self.ceilings, ceilings),
         )
 
@@ -89,7 +96,8 @@ class Program:
             upper=self.upper[kept],
             trading_cost=self.trading_cost[kept],
             rows=self.rows[:, np.flatnonzero(kept)],
-            ceilings=self.ceilings - self.turnover_rows * self.today[~kept].sum(),
+            trade_rows=self.trade_rows[:, np.flatnonzero(kept)],
+            ceilings=self.ceilings - self.trade_rows @ np.where(kept, 0, self.today),
         )
 
     def on_support(self, allowed: Mask, taken: Mask | None = None) -> "Program":
@@ -100,39 +108,43 @@ class Program:
             floors[taken] = self.min_weight
         lower, upper, rows, ceilings = issuer_bounds(self.members, floors, np.where(allowed, np.inf, 0))
         narrowed = replace(self, lower=np.maximum(self.lower, lower), upper=np.minimum(self.upper, upper))
-        return narrowed.with_row(rows, 0.0, ceilings) if len(ceilings) else narrowed
+        return narrowed.with_row(rows, ceilings) if len(ceilings) else narrowed
 
     @cached_property
     def sold(self) -> Index:
         """The rows whose sale is an unknown of its own."""
-        if self.turnover_rows.any():
-            return np.flatnonzero(self.today > 0)
-        return np.flatnonzero((self.trading_cost > 0) & (self.today > 0))
+        counts = self.trading_cost > 0
+        counts[self.trade_rows.indices] = True
+        return np.flatnonzero(counts & (self.today > 0))
 
     @cached_property
     def with_sales(self) -> tuple[sparse.csr_array, Array]:
         """The linear rows and their ceilings, over the weights followed by the sales."""
         count = len(self.today)
         sales = len(self.sold)
-        if not (sales or self.turnover_rows.any()):
+        if not (sales or self.trade_rows.nnz):
             return self.rows, self.ceilings
-        turnover = sparse.csr_array(self.turnover_rows[:, None])
-        on_weights = self.rows + turnover @ sparse.csr_array(np.ones((1, count)))
-        on_sales = 2 * (turnover @ sparse.csr_array(np.ones((1, sales))))
+        on_weights = self.rows + self.trade_rows
+        on_sales = 2 * self.trade_rows[:, self.sold]
         own_weight = sparse.eye_array(count, format="csr")[self.sold]
         own_sale = sparse.eye_array(sales, format="csr")
         rows = sparse.vstack([sparse.hstack([on_weights, on_sales]), sparse.hstack([-own_weight, -own_sale])])
-        ceilings = np.append(self.ceilings + self.turnover_rows * self.today.sum(), -self.today[self.sold])
+        ceilings = np.append(self.ceilings + self.trade_rows @ self.today, -self.today[self.sold])
         return sparse.csr_array(rows), ceilings
 
 
-def stacked(parts: Iterable[Array | sparse.csr_array], width: int) -> sparse.csr_array:
-    """Rows, dense or sparse, one above the other. SciPy's vstack has a fixed cost that every Newton step would feel."""
+def stacked(parts: Iterable[Array | sparse.csr_array | int], width: int) -> sparse.csr_array:
+    """Rows, dense or sparse, one above the other. A number stands for so many rows of zeros.
+
+    SciPy's vstack has a fixed cost that every Newton step would feel.
+    """
     entries: list[Any] = [np.empty(0)]
     columns: list[Any] = [np.empty(0, np.int32)]
     lengths: list[Any] = [[0]]
     for part in parts:
-        if isinstance(part, np.ndarray):
+        if isinstance(part, int):
+            lengths.append(np.zeros(part, np.intp))
+        elif isinstance(part, np.ndarray):
             dense = np.atleast_2d(part)
             used = dense != 0
             entries.append(dense[used])

@@ -99,7 +99,7 @@ def _on_working_set(program: Program, weights: Array, model: Derivatives, factor
         target = np.zeros(len(weights))
         target[rows] = step.weights
         # A row outside that is held today has been sold, so raising it saves the cost of trading.
-        cost = program.trading_cost + step.prices @ program.turnover_rows
+        cost = program.friction(step.prices)
         friction = np.where(program.today > 0, -cost, cost)
         gain = model.gradient - factors.T @ (factors @ (target - weights)) - program.rows.T @ step.prices - friction
         if not (gain[~working & can_rise] > _TOLERANCE).any():

@@ -1,1 +1,1 @@
-"""Step 7: each bond's rating, yield, spread, pd and recovery."""
+"""Step 8: each bond's rating, spread, pd and recovery."""

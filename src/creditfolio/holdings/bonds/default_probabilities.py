@@ -160,7 +160,8 @@ class Assessment:
         mix = read_rating_mix(self._fallbacks.mix, self._log if unrated.any() else Log())
         if not unrated.any():
             self._log.warn(
-                "--rating-mix is not used: every bond has a rating. To replace them add --column rating=none."
+                f"--rating-mix is not used for {self._table.source}: every bond has a rating. To replace them add "
+                "--column rating=none."
             )
         elif estimated := estimate_ratings(mix, market, unrated, self._log):
             self._give_ratings(unrated, estimated, ESTIMATED)

@@ -5,21 +5,24 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from pandas import DataFrame
+from numpy.typing import NDArray
+from pandas import DataFrame, notna
 
 from creditfolio.book import Curve
+from creditfolio.errors import name_some
 from creditfolio.holdings.bonds import gaps, spreads
 from creditfolio.holdings.bonds.default_probabilities import Assessment
 from creditfolio.holdings.bonds.estimated_ratings import Market
-from creditfolio.holdings.bonds.maturities import Maturities
 from creditfolio.holdings.bonds.recoveries import complete_recoveries, stated_recoveries
-from creditfolio.holdings.bonds.terms import BondTerms, Held, read_terms
 from creditfolio.holdings.cells.ratings import Verdict
 from creditfolio.holdings.options import Options
 from creditfolio.holdings.securities.set_aside import Skipped
 from creditfolio.holdings.tables.own_columns import other_columns, sectors
 from creditfolio.holdings.tables.quotes import quotes
 from creditfolio.holdings.tables.typed_columns import Table
+from creditfolio.holdings.terms.bond_terms import BondTerms, Held, read_terms
+from creditfolio.holdings.terms.maturities import Maturities
+from creditfolio.holdings.words import says
 from creditfolio.numerics.arrays import Array
 
 
@@ -56,15 +59,17 @@ def read_figures(bonds: Bonds, issuers: list[str], in_money: bool, as_of: date |
 
     recovery = complete_recoveries(table, recovery, options.recovery)
     over_curve, curve = spreads.from_yields(unpriced, terms, options.curve, options.risk_free, log)
-    spread = np.where(unpriced, over_curve, own["spread"])
+    base = curve or (None if options.risk_free is None else Curve((0.0,), (options.risk_free,)))
+    spread = np.where(unpriced, over_curve, spreads.with_market_margins(table, own["spread"], terms, base))
+    runs_to_call = (unpriced & ~np.isnan(terms.yields)) | _is_to_worst(table)
     unpriced &= np.isnan(spread)
     spread = spreads.fill(spread, unpriced, options.spread, "spread", log)
     premium = spreads.fill(own["premium"], unpriced, options.premium, "premium", log)
     is_filled = (options.spread, options.premium) != (None, None)
     credit = Assessment(table, bonds.verdicts, options.fallbacks)
-    market = Market(
-        issuers, bonds.values, np.where(np.isnan(spread), premium, spread), terms.comparable, terms.duration
-    )
+    hidden_spread = np.where(runs_to_call & ~terms.unknown_call, terms.extension.hidden_spread, 0.0)
+    paid = np.where(np.isnan(spread), premium, spread + hidden_spread)
+    market = Market(issuers, bonds.values, paid, terms.comparable + hidden_spread, terms.duration)
     credit.assess(own["pd"], market, spread, recovery)
     if np.any(np.isnan(credit.pd) & np.isnan(spread) & ~np.isnan(premium)):
         log.remedies["spread"] = f"A premium gives a spread only with a pd. {log.remedies.get('pd', '')}"
@@ -88,6 +93,13 @@ def read_figures(bonds: Bonds, issuers: list[str], in_money: bool, as_of: date |
             "correlation": own["correlation"],
             "duration": terms.duration,
             "maturity": terms.years,
+            "shortening": terms.extension.shorter,
+            "extension": terms.extension.longer,
+            "call_crossing": terms.extension.crossing,
+            "hidden_spread": hidden_spread,
+            "unit_value": terms.settlement.unit_value,
+            "accrued": terms.settlement.accrued,
+            "accrued_apart": terms.settlement.accrued_apart,
             "sector": sectors(table),
         }
     )
@@ -95,5 +107,35 @@ def read_figures(bonds: Bonds, issuers: list[str], in_money: bool, as_of: date |
     if (lacking := frame["spread"].isna().to_numpy() & np.isnan(premium) & np.isnan(terms.yields)).any():
         log.remedy("spread", gaps.why_no_yield(table, terms, lacking))
     quoted = {"price": terms.price * 100, "bid": quotes(table, "bid"), "ask": quotes(table, "ask")}
-    extras = other_columns(table, {"coupon": terms.coupon, **quoted, "max_weight": own["max_weight"]})
+    sizes = {name: _face_sizes(table, name) for name in ("lot", "min_trade")}
+    extras = other_columns(table, {"coupon": terms.coupon, **quoted, "max_weight": own["max_weight"], **sizes})
+    dated = {
+        "maturity_date": _iso_dates(bonds.maturities.days),
+        "call_date": _iso_dates(terms.calls.days),
+        "call_price": np.where(terms.calls.priced & ~np.isnan(terms.calls.days), terms.calls.price * 100, np.nan),
+    }
+    extras = extras.assign(**{name: values for name, values in dated.items() if notna(values).any()})
     return BondFigures(frame, extras, curve, terms, credit.own_grades)
+
+
+def _is_to_worst(table: Table) -> bool:
+    return "spread" in table and says(table.columns["spread"].header, "terms", "to_worst")
+
+
+def _face_sizes(table: Table, name: str) -> Array:
+    """A column of lots or of minimum pieces. A cell that is no size costs its own bond's, and no other's."""
+    found = table.parsed(name)
+    if (bad := found.bad | (found.values < 0)).any():
+        cells = [f"'{table.text(name)[row][:30]}' in {table.place(row)}" for row in np.flatnonzero(bad).tolist()]
+        table.log.warn(
+            f"Under '{table.columns[name].header}', {name_some(cells, 3)} is no face value, so that bond takes "
+            f"--{name.replace('_', '-')}, or trades in any size. Correct it."
+        )
+    return np.where(bad, np.nan, found.values)
+
+
+def _iso_dates(days: Array) -> NDArray[np.object_]:
+    dates = np.datetime64("0000-12-31") + np.nan_to_num(days, nan=1).astype("timedelta64[D]")
+    texts = dates.astype(str).astype(object)
+    texts[np.isnan(days)] = None
+    return texts

@@ -4,8 +4,8 @@ import numpy as np
 from pandas import DataFrame
 
 from creditfolio.errors import name_some
-from creditfolio.holdings.bonds.terms import BondTerms
 from creditfolio.holdings.tables.typed_columns import Table
+from creditfolio.holdings.terms.bond_terms import BondTerms
 from creditfolio.numerics.arrays import Mask
 from creditfolio.units import counted, percent
 

@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 
 from creditfolio.book import Curve, flat_rate_note
-from creditfolio.holdings.bonds import bond_math
-from creditfolio.holdings.bonds.terms import BondTerms
 from creditfolio.holdings.log import Log
 from creditfolio.holdings.side_tables.curves import read_curve
+from creditfolio.holdings.tables.typed_columns import Table
+from creditfolio.holdings.terms import bond_math
+from creditfolio.holdings.terms.bond_terms import BondTerms, may_hold_margins
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.units import basis_points, counted
 
 _RESET_YEARS = 0.25  # Most floating coupons follow a rate of one to three months.
+_OFF_PAR = 0.002  # a yield this far from the coupon tells a margin from a spread
+_LEAST_FLOATERS = 3
 
 
 def from_yields(
@@ -21,7 +24,9 @@ def from_yields(
     """Spreads over the curve, else over the flat rate, for the `wanted` bonds; and what they were measured over."""
     has_yield = wanted & ~np.isnan(terms.yields)
     used = None
-    if curve is not None and not has_yield.any():
+    if curve is not None and not has_yield.any() and terms.floats.any():
+        used = read_curve(curve, terms.as_of, log)  # which tells floaters' margins from their spreads
+    elif curve is not None and not has_yield.any():
         read_curve(curve, terms.as_of, Log())  # A bad curve is still an error, but notes on it would only confuse.
         log.warn(f"--curve is not used: the file gives {'no yields' if wanted.any() else 'every spread'}.")
     elif curve is not None:
@@ -38,6 +43,11 @@ def from_yields(
         return np.full(len(wanted), np.nan), None
     years = _lives(has_yield, terms, log) if len(used.years) > 1 else 0.0
     spreads = np.where(has_yield, terms.comparable - used.at(years), np.nan)
+    if (margins := has_yield & terms.floats & (terms.coupon < used.at(_RESET_YEARS) - _OFF_PAR)).any():
+        log.warn(
+            f"The coupon is below the risk-free rate for {counted(margins.sum(), 'floater')}. If it is the margin "
+            "alone, their spreads are too low by that rate: give the whole coupon, or a column spread."
+        )
     if (negative := int(np.sum(spreads < 0))) > has_yield.sum() / 4:
         log.warn(
             f"The yield is below the risk-free yield for {counted(negative, 'bond')}. Check that rate's date and "
@@ -63,6 +73,40 @@ def _lives(has_yield: Mask, terms: BondTerms, log: Log) -> Array:
             "spread", terms.gap or "A spread over --curve needs a maturity: add it, or give --risk-free instead."
         )
     return years
+
+
+def with_market_margins(table: Table, stated: Array, terms: BondTerms, risk_free: Curve | None) -> Array:
+    """The file's spreads, with floaters' margins in the contract replaced by what they pay at today's price.
+
+    A margin is the coupon less the base rate, and a spread is the yield less that rate.
+    """
+    pull_to_par = terms.yields - terms.coupon
+    off_par = terms.floats & (np.abs(pull_to_par) > _OFF_PAR) & ~np.isnan(stated)
+    if not may_hold_margins(table) or not off_par.any():
+        return stated
+    header = table.columns["spread"].header
+    floaters = terms.floats & ~np.isnan(stated + pull_to_par)
+    base_if_margin = terms.coupon - stated
+    base_if_spread = terms.yields - stated
+    if risk_free is None and floaters.sum() < _LEAST_FLOATERS:
+        base = float(np.median(terms.coupon[floaters])) / 2
+        if not (base_if_spread > terms.coupon)[off_par].any():  # no base rate is above the whole coupon
+            table.log.warn(
+                f"'{header}' may be the margin in the contract, and not the spread, of "
+                f"{counted(off_par.sum(), 'floater')} priced away from par. Give --risk-free or --curve to tell."
+            )
+            return stated
+    elif risk_free is None:  # the bond nearest to par gives the same base rate either way
+        base = base_if_margin[np.argmin(np.where(floaters, np.abs(pull_to_par), np.inf))]
+    else:
+        base = float(risk_free.at(_RESET_YEARS))
+    if np.median((np.abs(base_if_margin - base) - np.abs(base_if_spread - base))[off_par]) >= 0:
+        return stated
+    table.log.assume(
+        f"'{header}' is the margin in the contract for {counted(floaters.sum(), 'floater')}, as the coupons show. "
+        "Their spread is that margin plus what the yield is above the coupon."
+    )
+    return np.where(floaters, stated + pull_to_par, stated)
 
 
 def fill(values: Array, lacking: Mask, given: float | None, name: str, log: Log) -> Array:

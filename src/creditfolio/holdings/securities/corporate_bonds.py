@@ -43,6 +43,7 @@ _CODE = re.compile("|".join(f"({pattern})" for pattern in _CODES.values()))
 _KIND_OF_GROUP = dict(enumerate(_CODES, start=1))  # by the number of the group of _CODE that matches
 _RULED_OUT_BY_LABEL: dict[str | None, tuple[str, ...]] = {CORPORATE: _PUBLIC, CREDIT: (SECURITISED,)}
 _STATE_RATINGS = ("SOV", "SOVEREIGN", "GOVT", "TSY", "AGY")
+_TOP_RATINGS = ("AAA", "AA+", "AA1")  # of no company that shares a state's ticker
 _CODED_SECTOR = re.compile(r"[A-Z]\d|\d[A-Z]")
 _UNVOUCHED = 0.2  # the share of the value that may go without a company's legal form, and with no warning
 
@@ -85,6 +86,8 @@ def _stated_kinds(
             kinds[row] = by_code
         elif label is None or label in MAY_BE_BONDS:
             own = GOVERNMENT if ratings[row].upper() in _STATE_RATINGS else by_code
+            if ratings[row].upper() in _TOP_RATINGS and may_be_state_ticker(name):
+                own = GOVERNMENT
             own = own or by_name(name, has_pd[row]) or by_name(issuers[row], has_pd[row])
             if label == STATE_RELATED and not own and is_public_body(issuers[row] or name):
                 own = GOVERNMENT

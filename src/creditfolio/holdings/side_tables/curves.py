@@ -210,8 +210,8 @@ def _row_of_day(name: str, dated: list[tuple[Cell, list[Cell]]], as_of: date | N
         )
     if abs((day - wanted).days) > _STALE_DAYS:
         log.warn(
-            f"The curve is that of {day}, the nearest in {name}, but the holdings are of {wanted}: spreads are off "
-            "by the move in rates."
+            f"The curve is that of {day} in {name}, but the holdings are of {wanted}: spreads are off by the move in "
+            "rates. Add that day's row."
         )
     else:
         log.assume(f"The risk-free curve is that of {day} in {name}.")

@@ -14,7 +14,18 @@ from creditfolio.holdings.tables.typed_columns import Table
 from creditfolio.numerics.arrays import Array
 
 _NAMED_TEXT = ("country", "currency", "seniority", "isin", "cusip", "identifier", "lei", "ticker", "asset_class")
-_AS_WRITTEN = ("coupon_type", "accrued", "factor", "call_price", "yield_to_call", "bid", "ask", "side", "is_short")
+_AS_WRITTEN = (
+    "coupon_type",
+    "accrued",
+    "factor",
+    "call_price",
+    "call_type",
+    "yield_to_call",
+    "bid",
+    "ask",
+    "side",
+    "is_short",
+)
 
 
 def sectors(table: Table) -> list[str | None]:

@@ -265,7 +265,9 @@ class Table:
             return self.whole.date_order
         if self.style.date_order:
             return self.style.date_order
-        dated = {self.columns[name].position for name in ("maturity", "call_date", "as_of") if name in self}
+        dated = {
+            self.columns[name].position for name in ("maturity", "call_date", "par_call_date", "as_of") if name in self
+        }
         dated |= {position for position, header in enumerate(self.headers) if "date" in header.lower()}
         in_titles = chain.from_iterable(map(dates.dates_in, self.titles))
         return dates.date_order(chain(in_titles, *(self.cells[position] for position in dated)))

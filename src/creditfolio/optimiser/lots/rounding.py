@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from creditfolio.engines.weights.newton import give_budgets_a_hessian, solvent
+from creditfolio.engines.weights.risk_budget import confirmed
 from creditfolio.errors import InfeasibleError, list_lines
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array
@@ -45,10 +46,11 @@ def rounded(
         objective = optimizer.objective_of(bonds, earned_spreads(bonds, terms))
         model = model.by_bond(book.issuer_of, book.bond_share)
 
-    rules = [_eased(rule, float(sizes.lot.max()), notes) for rule in mandate.rules]
+    rules = [_eased(rule, _largest_step(sizes, mandate), notes) for rule in mandate.rules]
     program = solvent(mandate.program(rules), objective)
-    program = optimizer.beside_equity(program, optimizer.equity)
+    program = optimizer.beside_equity(program, optimizer.equity, mandate.spending)
     give_budgets_a_hessian(program, objective)
+    limits = program
     if program.has_counts:
         program = program.on_support(program.issuers_held(centre))
     if not choices.by_bond:  # a bond with no share of its issuer's mix stays out of it
@@ -59,6 +61,12 @@ def rounded(
         found = on_lots(sizes, program, weights, search.planes)
         if found is not None:
             return found
+    today = sizes.today
+    if limits.allows(today) and limits.meets_counts(today) and confirmed(limits.budgets, today):
+        notes.warn(
+            f"No trades in {sizes.name} were found that meet the limits, so today's holdings, which do, are kept."
+        )
+        return today
     plain = sizes.nearest(centre)
     broken = [rule.name for rule in rules if rule.constraint.budget or not mandate.program([rule]).allows(plain)]
     raise InfeasibleError(
@@ -68,11 +76,17 @@ def rounded(
     )
 
 
+def _largest_step(sizes: TradeSizes, mandate: Mandate) -> float:
+    """The most that one lot takes out of the cash."""
+    spending = mandate.spending
+    return float(np.max(sizes.lot * (1 + spending.accrued + spending.costs)))
+
+
 def _eased(rule: LimitRule, lot: float, notes: Notes) -> LimitRule:
     """Whole lots cannot add up to an exact figure, which may therefore be missed by one lot, from below."""
     row = rule.constraint.row
     if not (rule.is_exact and lot and row):
         return rule
     notes.assume(f"In whole lots, the {rule.subject} may fall short of {rule.shown(rule.value or 0)} by up to one lot.")
-    eased = LinearRow(row.coefficients, row.turnover, row.ceiling + lot)
+    eased = LinearRow(row.coefficients, row.ceiling + lot, row.per_trade)
     return replace(rule, build=lambda _: replace(rule.constraint, row=eased))

@@ -1,17 +1,17 @@
 """The sizes in which bonds trade: nothing, the whole holding, or whole lots from the minimum up."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from creditfolio.errors import InputError, name_some
+from creditfolio.holdings.joining.face_values import face_per_value
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.optimiser.limits import Lot, MinTrade
-from creditfolio.optimiser.mandates import columns
 from creditfolio.optimiser.mandates.mandate import Mandate
-from creditfolio.problem.variations.benchmark import face_per_value
 
 EXACT = 1e-11
 """A trade this near to an allowed size, as a share of wealth, has that size."""
@@ -33,16 +33,22 @@ class TradeSizes:
     today: Array
     lot: Array
     least: Array  # a whole number of lots
+    minimum_piece: Array  # less than this may not be left
+
+    @cached_property
+    def smallest_left(self) -> Array:
+        """The least that a sale in whole lots may leave, short of nothing."""
+        spare = self.today - self.minimum_piece
+        in_lots = self.lot * np.floor(spare / np.maximum(self.lot, 1e-300) + 1e-7)
+        return self.today - np.maximum(np.where(self.lot > 0, in_lots, spare), 0)
 
     def gaps(self, weights: Array) -> Gaps:
-        """There are three: up to the least purchase, down to the least sale, and from the odd lot down to nothing."""
-        today, least = self.today, self.least
-        whole_lots = np.floor(today / np.maximum(self.lot, 1e-300) + 1e-7)
-        odd_lot = np.where(self.lot > 0, today - self.lot * whole_lots, 0)
-        after_least_sale = np.where(today - least >= odd_lot - EXACT, today - least, 0)
+        """There are three: up to the least purchase, down to the least sale, and from the least left to nothing."""
+        today, least, smallest = self.today, self.least, self.smallest_left
+        after_least_sale = np.where(today - least >= smallest - EXACT, today - least, 0)
         cases = [weights >= today, weights >= after_least_sale]
         below = np.select(cases, [today, after_least_sale], 0)
-        above = np.select(cases, [today + least, today], odd_lot)
+        above = np.select(cases, [today + least, today], smallest)
         return Gaps(below, above, (weights > below + EXACT) & (weights < above - EXACT))
 
     def lots_to(self, weights: Array) -> Array:
@@ -62,7 +68,7 @@ def trade_sizes(mandate: Mandate, wealth: float | None, notes: Notes) -> TradeSi
     """From the limits, and from the columns `lot` and `min_trade`. None where trades may have any size."""
     book = mandate.choices.book
     lot, lot_source = _face_values(mandate, Lot, "lot")
-    least, least_source = _face_values(mandate, MinTrade, "min trade")
+    least, least_source = _face_values(mandate, MinTrade, "min_trade")
     phrases = []
     if lot_source:
         phrases.append(f"lots of {lot_source}")
@@ -86,12 +92,12 @@ def trade_sizes(mandate: Mandate, wealth: float | None, notes: Notes) -> TradeSi
     notes.assume(f"The trades are rounded to {name}, in face value. A whole holding may be sold whatever its size.")
 
     least_lots = np.maximum(np.ceil(least / np.maximum(lot, 1e-300) - 1e-9), 1)
-    least = np.where(lot > 0, least_lots * lot, least)
     return TradeSizes(
         name,
         today=mandate.choices.to_bonds(mandate.today),
         lot=np.nan_to_num(lot / per_value / wealth),
-        least=np.nan_to_num(least / per_value / wealth),
+        least=np.nan_to_num(np.where(lot > 0, least_lots * lot, least) / per_value / wealth),
+        minimum_piece=np.nan_to_num(least / per_value / wealth),
     )
 
 
@@ -100,7 +106,7 @@ def _face_values(mandate: Mandate, kind: type[Lot | MinTrade], header: str) -> t
     book = mandate.choices.book
     given = max((each.face for each in mandate.given if isinstance(each, kind)), default=0.0)
     faces = np.full(len(book.rows), given)
-    column = next((each for name, each in book.extras.items() if columns.same_name(name, header)), None)
-    if column is not None and column.dtype == float and (column >= 0).any():
-        return np.where(column >= 0, column, faces), f"the column {column.name}"
+    column = book.extras.get(header)
+    if column is not None and (column >= 0).any():
+        return np.where(column >= 0, column, faces), f"the column {book.reading.columns.get(header, header)}"
     return faces, f"{given:,.10g}" if given else ""

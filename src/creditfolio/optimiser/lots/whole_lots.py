@@ -62,7 +62,8 @@ def _resized(sizes: TradeSizes, program: Program, weights: Array, planes: list[C
     assert hessian
     buys = weights > today
     sells_part = (weights < today) & (weights > 0) & (today > sizes.least)
-    lower = np.select([buys, sells_part], [np.maximum(today + sizes.least, program.lower), program.lower], weights)
+    lower = np.select([buys, sells_part], [today + sizes.least, sizes.smallest_left], weights)
+    lower = np.where(buys | sells_part, np.maximum(lower, program.lower), lower)
     upper = np.select([buys, sells_part], [program.upper, np.minimum(today - sizes.least, program.upper)], weights)
     found = None
     with suppress(StalledError):
@@ -77,7 +78,7 @@ def _whole_counts(sizes: TradeSizes, program: Program, weights: Array) -> Array 
     today = sizes.today
     side = np.sign(weights - today)
     free = np.flatnonzero((sizes.lot > 0) & (side != 0) & (weights > 0))
-    lower = np.maximum(program.lower, np.where(side > 0, today + sizes.least, 0))
+    lower = np.maximum(program.lower, np.where(side > 0, today + sizes.least, sizes.smallest_left))
     upper = np.minimum(program.upper, np.where(side < 0, today - sizes.least, UNBOUNDED))
     fewest = np.ceil(sizes.lots_to(lower)[free] - 1e-6)
     most = np.floor(sizes.lots_to(upper)[free] + 1e-6)
@@ -100,8 +101,8 @@ def _whole_counts(sizes: TradeSizes, program: Program, weights: Array) -> Array 
     # Each count is the one below what is wanted, plus a flag for the one above, plus further lots up, less those down.
     below = np.floor(wanted)
     unit = float(np.median(lot))
-    turnover = sparse.csr_array(program.turnover_rows[:, None]) @ sparse.csr_array(side[None, free])
-    per_lot = (program.rows[:, free] + turnover) @ sparse.diags_array(lot / unit)
+    per_trade = program.trade_rows[:, free] @ sparse.diags_array(side[free])
+    per_lot = (program.rows[:, free] + per_trade) @ sparse.diags_array(lot / unit)
     room = (program.room(weights_at(below)) + SLACK / 10) / unit
     highest = np.concatenate([np.minimum(most - below, 1), np.maximum(most - below - 1, 0), below - fewest])
     distance_added = np.concatenate([1 - 2 * (wanted - below), np.full(2 * len(free), 2.0)])  # further lots count twice

@@ -24,17 +24,14 @@ def folded(text: object) -> str:
     return " ".join(str(text).replace("_", " ").casefold().split())
 
 
-def same_name(header: object, name: str) -> bool:
-    """Whether `header` is the folded `name`, perhaps with hyphens."""
-    return folded(str(header).replace("-", " ")) == name
-
-
 def _columns(book: Book) -> dict[str, pd.Series]:
     """The file's extra columns and the standard ones, and then each again under the file's own header for it."""
     known = dict(book.extras.items())
     for name, values in book.bonds.drop(columns=["place", "pd_source"], errors="ignore").items():
         if name != "identifier" or name not in known:  # the file's own identifiers come first
             known[name] = values
+    if "duration" in known and "spread" in known:
+        known["dts"] = pd.Series(book.dts(), name="dts")
     by_header = {
         header: known[name] for name, header in book.reading.columns.items() if name in known and header not in known
     }
@@ -74,6 +71,8 @@ def bound_in_unit(book: Book, limit: AverageLimit, side: Literal["min", "max"], 
     is_bare = side not in limit.with_unit
     values = column(book, name)
     size = float(values.abs().quantile(_LARGE_QUANTILE))
+    if limit.relative and values.name == "dts":  # a gap may be as small as it likes
+        return bound
     if not bound or not size or values.name in ("duration", "maturity"):  # years have no other unit
         return bound
     header = book.reading.columns.get(str(values.name), str(values.name))

@@ -6,11 +6,14 @@ import numpy as np
 
 from creditfolio.engines.weights.program import Program
 from creditfolio.notes import Notes
-from creditfolio.numerics.arrays import Array, Mask
+from creditfolio.numerics.arrays import Mask
 from creditfolio.optimiser import limits
+from creditfolio.optimiser.mandates.account import Account
 from creditfolio.optimiser.mandates.choices import Choices
+from creditfolio.optimiser.mandates.purchase_caps import purchase_caps
 from creditfolio.optimiser.mandates.risk_measures import RiskMeasures
-from creditfolio.optimiser.mandates.rules import Constraint, LimitRule, program_of, total_rule
+from creditfolio.optimiser.mandates.rules import Constraint, LimitRule, program_of
+from creditfolio.optimiser.mandates.spending import Spending
 from creditfolio.optimiser.mandates.trading_costs import trading_costs
 from creditfolio.optimiser.mandates.translation import LimitTranslator
 
@@ -24,15 +27,17 @@ class Mandate:
         self,
         choices: Choices,
         given: Sequence[limits.Limit],
-        today: Array,
         most: float,
+        account: Account,
         measures: RiskMeasures,
         notes: Notes,
     ) -> None:
         self.choices = choices
         self.given = given
-        self.today = today
+        self.account = account
+        self.today = Choices(choices.book).to_bonds(account.today) if choices.by_bond else account.today
         self.measures = measures
+        self._most_allowed = most
         self._forbidden: dict[str, Mask] = {}  # the rows that may not be bought, by the reason
 
         self.bond_costs = trading_costs(choices.book, given, notes)
@@ -42,12 +47,15 @@ class Mandate:
         fixed_totals = [each.share for each in given if isinstance(each, limits.TotalAllocation)]
         if fixed_totals and most == 1:  # a fixed total above 100% asks for leverage
             most = max(most, *fixed_totals)
-        translator = LimitTranslator(choices, today, most, measures, notes)
+        accrued = choices.mean(np.nan_to_num(choices.book.rows["accrued_apart"].to_numpy(float)))
+        self.spending = Spending(self.today, accrued, self.costs, available=max(1 - account.equity, most))
+        translator = LimitTranslator(choices, account, self.spending, most, measures, notes)
         rules = [rule for limit in given for rule in translator.rules(limit)]
+        rules += purchase_caps(choices, account, self.today, given, notes)
         self.most = min(fixed_totals[0], most) if fixed_totals else most
-        self.cap = total_rule(len(today), self.most, at_most=True)
-        by_name = {rule.name: rule for rule in [*rules, self.cap]}  # a rule that is stated twice counts once
-        self.rules = list(by_name.values())
+        self.cap = self.spending.total_rule(self.most, at_most=True)
+        rules += [self.cap, *self.spending.no_overdraft(self.most)]
+        self.rules = list({rule.name: rule for rule in rules}.values())  # a rule that is stated twice counts once
 
         # Holding nothing meets an average or a minimum weight only vacuously. If nothing else does, they conflict.
         self.must_hold_something = self.most > 0 and any(
@@ -67,7 +75,7 @@ class Mandate:
         """The same limits on single bonds. `measures` are the risks as functions of the bonds' weights."""
         bonds = Choices(self.choices.book, by_bond=True)
         discarded = Notes()  # this mandate has made the same ones
-        mandate = Mandate(bonds, self.given, self.choices.to_bonds(self.today), self.most, measures, discarded)
+        mandate = Mandate(bonds, self.given, self._most_allowed, self.account, measures, discarded)
         for subject, rows in self._forbidden.items():
             mandate.forbid_buying(rows[self.choices.row_of], subject)
         return mandate

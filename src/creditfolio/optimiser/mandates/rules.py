@@ -17,11 +17,11 @@ _ROUNDING = 1e-12  # an upper bound this little below its lower one is raised to
 
 
 class LinearRow(NamedTuple):
-    """coefficients @ x + turnover * sum|x - today| <= ceiling. With a matrix and a vector, it is several such rows."""
+    """coefficients @ x + per_trade @ |x - today| <= ceiling. With a matrix and a vector, it is several such rows."""
 
     coefficients: Array | sparse.csr_array
-    turnover: float
     ceiling: Array | float
+    per_trade: Array | None = None
 
     @property
     def size(self) -> int:
@@ -57,7 +57,8 @@ class LimitRule:
     at_most: bool = True
     is_share: bool = True  # of wealth, and so shown in percent
     loosest: float = _NO_CEILING  # a value at which the rule says nothing any more
-    relative: bool = False  # whether the value is measured from the benchmark's
+    relative: str = ""  # what the value is measured from, if from anything: the benchmark, or today
+    caps_issuers: bool = False  # whether its upper bounds are the user's word on how large an issuer may be
     is_exact: bool = False  # the floor of a band with no width, which whole lots cannot hit
 
     def shown(self, value: float) -> str:
@@ -65,7 +66,7 @@ class LimitRule:
         text = f"{size * 100:.4g}%" if self.is_share else f"{size:.4g}"
         if not self.relative:
             return text
-        return f"benchmark {'-' if value < 0 else '+'} {text}"
+        return f"{self.relative} {'-' if value < 0 else '+'} {text}"
 
     @property
     def name(self) -> str:
@@ -93,7 +94,7 @@ def program_of(constraints: Sequence[Constraint], today: Array, members: sparse.
         lower=lower,
         upper=np.where(crossed_by_rounding, lower, upper),
         rows=stacked((row.coefficients for row in rows), len(today)),
-        turnover_rows=np.concatenate([no_rows, *(np.full(row.size, row.turnover) for row in rows)]),
+        trade_rows=stacked((row.size if row.per_trade is None else row.per_trade for row in rows), len(today)),
         ceilings=np.concatenate([no_rows, *(np.atleast_1d(row.ceiling) for row in rows)]),
         trading_cost=costs,
         members=members,
@@ -103,20 +104,20 @@ def program_of(constraints: Sequence[Constraint], today: Array, members: sparse.
     )
 
 
-def sum_rule(subject: str, part: Array, bound: float, *, at_most: bool, benchmark: float | None = None) -> LimitRule:
-    """part @ x against `bound`, which is measured from the `benchmark`'s own sum where that is given."""
+class Centre(NamedTuple):
+    """What a relative limit is measured from."""
+
+    name: str
+    value: float
+
+
+def sum_rule(subject: str, part: Array, bound: float, *, at_most: bool, centre: Centre | None = None) -> LimitRule:
+    """part @ x against `bound`."""
     sign = 1 if at_most else -1
-    origin = benchmark or 0.0
+    name, start = centre or ("", 0.0)
     loosest_sum = _NO_CEILING if at_most else 0
 
     def build(value: float) -> Constraint:
-        return Constraint(row=LinearRow(sign * part, turnover=0.0, ceiling=sign * (origin + value)))
+        return Constraint(row=LinearRow(sign * part, ceiling=sign * (start + value)))
 
-    return LimitRule(
-        subject, build, bound, at_most=at_most, loosest=loosest_sum - origin, relative=benchmark is not None
-    )
-
-
-def total_rule(count: int, bound: float, *, at_most: bool) -> LimitRule:
-    """The sum of all `count` weights against `bound`."""
-    return sum_rule("total allocation", np.ones(count), bound, at_most=at_most)
+    return LimitRule(subject, build, bound, at_most=at_most, loosest=loosest_sum - start, relative=name)

@@ -13,14 +13,17 @@ from creditfolio.engines.transform import LossTransform
 from creditfolio.engines.utility.base import Preferences
 from creditfolio.engines.weights.newton import affordable_cost
 from creditfolio.engines.weights.objective import Objective, Point
+from creditfolio.holdings.joining.characteristics import characteristics
 from creditfolio.models.conditional import Conditional
 from creditfolio.models.nodes.quadrature import NodeSpec
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.optimiser.mandates.mandate import Mandate
+from creditfolio.optimiser.mandates.rules import sum_rule
 from creditfolio.optimiser.results.trades import Plan
 from creditfolio.optimiser.results.valuation import Valuer
 from creditfolio.optimiser.solution.solver import Optimizer
 from creditfolio.problem.parts.investor_terms import InvestorTerms
+from creditfolio.problem.parts.outcomes import marks_to_market
 from creditfolio.problem.prepare import Problem, earned_spreads
 from creditfolio.problem.variations.positions import Position
 from creditfolio.solving.accuracy import settle, standard_error, standard_errors
@@ -31,6 +34,7 @@ from creditfolio.solving.tail import distribute
 _WORK_SHARE = 1 / 4
 _TOLERANCE = 0.01
 _FAIR_PASSES = 16  # over sampled outcomes, that the fair spreads are budgeted as
+_SAME_DTS = 0.01  # relative: so small a change, as from paying the costs, is no bet
 _SPREAD_FLOOR = 0.01  # a smaller fair spread has its error judged against this, not against itself
 
 
@@ -59,13 +63,32 @@ class Appraisal:
 
     @cached_property
     def before(self) -> list[dict[str, Any]]:
-        return self._figures(self._today_position, self.today_point, self.plan.tracking_error(self.plan.before))
+        return self._figures(self._today_position, self.today_point, self.plan.before)
 
     @cached_property
     def after(self) -> list[dict[str, Any]]:
-        return self._figures(self.plan.position, self.plan.point, self.plan.tracking_error(self.plan.after))
+        return self._figures(self.plan.position, self.plan.point, self.plan.after)
 
-    def _figures(self, position: Position, point: Point | None, tracked: dict[str, float]) -> list[dict[str, Any]]:
+    def gain(self) -> dict[str, float | None]:
+        """Selection is what the best weights gain with today's duration times spread kept, and timing is the rest."""
+        parts: dict[str, float | None] = dict.fromkeys(("total", "selection", "timing"))
+        if self.today_point is None:
+            return parts
+        total = self.plan.point.certainty_equivalent - self.today_point.certainty_equivalent
+        parts["total"] = total
+        dts = self.mandate.choices.mean(self.mandate.choices.book.dts())
+        today = float(self.today @ dts) * self.mandate.account.growth
+        if not marks_to_market(self.problem.model) or not today > 0:
+            return parts
+        lost: float | None = 0.0
+        if abs(self.optimizer.solution.weights @ dts / today - 1) > _SAME_DTS:
+            kept = [sum_rule("dts", dts / today, 1.0, at_most=side) for side in (True, False)]
+            lost = self.optimizer.gain_within(kept)
+        if lost is not None:
+            parts |= {"selection": total + min(lost, 0), "timing": max(-lost, 0)}
+        return parts
+
+    def _figures(self, position: Position, point: Point | None, bonds: Array) -> list[dict[str, Any]]:
         problem = position.problem
         weights = position.weights
         loss = float(weights @ problem.losses.expected_loss)
@@ -75,7 +98,8 @@ class Appraisal:
             "certainty_equivalent": None if point is None else point.certainty_equivalent,
             "premium": float(weights @ earned_spreads(problem, self.terms)) - loss,
             "expected_loss": loss,
-            **tracked,
+            **characteristics(self.mandate.choices.book, bonds),
+            **self.plan.tracking_error(bonds),
         }
         if not weights.any():
             return [figures | {"volatility": 0.0, "expected_shortfall": 0.0, "numerical_error": 0.0}]

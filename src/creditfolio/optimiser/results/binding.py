@@ -119,7 +119,7 @@ class LimitCosts:
         program = self._program
         weights = solution.weights
         # A move away from today's weight pays the trading cost and the price of turnover. A move back saves them.
-        friction = program.trading_cost + solution.prices[: len(program.ceilings)] @ program.turnover_rows
+        friction = program.friction(solution.prices)
         gain_up = solution.reduced - np.where(weights >= program.today, friction, -friction)
         gain_down = -solution.reduced - np.where(weights <= program.today, friction, -friction)
         at_upper = weights >= alone.upper - SLACK

@@ -1,8 +1,7 @@
-"""The trades that lead from today's holdings to the optimum: by issuer and by bond, and what they cost."""
+"""The move from today's holdings to the optimum, and what it costs."""
 
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,31 +14,25 @@ from creditfolio.numerics.arrays import Array
 from creditfolio.optimiser.lots.trade_sizes import TradeSizes
 from creditfolio.optimiser.mandates.mandate import Mandate
 from creditfolio.optimiser.results.valuation import Valuer
-from creditfolio.problem.variations.benchmark import face_per_value
 from creditfolio.units import basis_points, percent
 
-_LEAST_TRADE = 1e-7  # of wealth; a smaller change is the optimiser's rounding
 _HIGH_TURNOVER = 0.25  # of the fund, above which a gain at no trading cost is put in doubt
-_WHOLE_FACE = 1e-9  # relative: a face value this near a whole number is that number
 _TYPICAL_COST = 0.003  # of each amount bought or sold: a judgement, for corporate bonds in round lots
 
 
 class Plan:
     """`before` and `after` are weights [bond]: today's, and the optimum's or the `rounded` ones."""
 
-    def __init__(
-        self, mandate: Mandate, valuer: Valuer, best: Array, wealth: float | None, rounded: Array | None
-    ) -> None:
+    def __init__(self, mandate: Mandate, valuer: Valuer, best: Array, rounded: Array | None) -> None:
         self._mandate = mandate
         self._tracking = mandate.measures.tracking
-        self._wealth = wealth
         choices = mandate.choices
         self._book = choices.book
         self.before = choices.to_bonds(mandate.today)
         self.after = choices.to_bonds(best) if rounded is None else rounded
-        self._change = self.after - self.before
-        self.turnover = float(np.abs(self._change).sum())
-        self.cost = float(mandate.bond_costs @ np.abs(self._change))
+        self.change = self.after - self.before
+        self.turnover = float(np.abs(self.change).sum())
+        self.cost = float(mandate.bond_costs @ np.abs(self.change))
         self.position = valuer.position(self.after)
         point = valuer.point(self.position, self.cost)
         if point is None:
@@ -106,54 +99,3 @@ class Plan:
 
     def bond_weights(self) -> pd.Series:
         return pd.Series(self.after, self.bonds, name="weight")
-
-    @cached_property
-    def _amounts(self) -> dict[str, Array]:
-        """[bond]: money and face value, negative for a sale, as far as they are known."""
-        if self._wealth is None:
-            return {}
-        amount = self._change * self._wealth
-        per_value = face_per_value(self._book)
-        if np.isnan(per_value).all():
-            return {"amount": amount}
-        face = np.where(self._change == 0, 0, amount * per_value)  # no trade has no face value, even with no price
-        is_whole = np.abs(face - face.round()) < _WHOLE_FACE * np.abs(face)
-        return {"amount": amount, "face": np.where(is_whole, face.round(), face)}
-
-    def trades(self) -> pd.DataFrame:
-        book = self._book
-        labels = {name: book.labels(name) for name in ("rating", "rating_source", "sector")}
-        figures = {name: book.total(each) for name, each in (self._shares | self._amounts).items()}
-        action = np.where(figures["change"] > 0, "buy", "sell")
-        return _traded(pd.DataFrame({"action": action, **labels, **figures}, book.names))
-
-    @property
-    def _shares(self) -> dict[str, Array]:
-        return {"weight_before": self.before, "weight_after": self.after, "change": self._change}
-
-    def bond_trades(self) -> pd.DataFrame:
-        rows = self._book.rows
-        extras = self._book.extras
-        codes = rows["identifier"].fillna(extras["identifier"]) if "identifier" in extras else rows["identifier"]
-        columns: dict[str, Any] = {"identifier": codes, "side": np.where(self._change > 0, "buy", "sell")}
-        columns |= {name: self._amounts[name] for name in ("face", "amount") if name in self._amounts}
-        columns |= {"issuer": rows["issuer"], "name": rows["name"].where(rows["name"] != rows["issuer"])}
-        columns |= {name: extras[name] for name in ("coupon", "price") if name in extras}
-        columns |= {
-            name: rows[name] for name in ("maturity", "duration", "spread", "rating", "rating_source", "sector")
-        }
-        columns |= self._shares
-        if self._mandate.trading_cost and self._wealth is not None:
-            columns["cost_amount"] = self._mandate.bond_costs * np.abs(self._change) * self._wealth
-        return _traded(pd.DataFrame(columns).set_axis(self.bonds))
-
-
-def _traded(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows that change, the largest change first, and the columns that say something."""
-    traded = table[table["change"].abs() > _LEAST_TRADE]
-    kept = []
-    for column in table:
-        judged = traded if column == "name" else table  # bonds' names are shown only if a traded bond has one
-        if judged[column].notna().any():
-            kept.append(column)
-    return traded[kept].sort_values("change", key=np.abs, ascending=False, kind="stable")

@@ -25,6 +25,7 @@ from creditfolio.models.nodes.quadrature import NodeSpec
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.optimiser.mandates.mandate import SOLVENCY, Mandate
 from creditfolio.optimiser.mandates.rules import Constraint, LimitRule, LinearRow
+from creditfolio.optimiser.mandates.spending import Spending
 from creditfolio.optimiser.solution import conflicts
 from creditfolio.optimiser.solution.equity_share import EquityResponse, EquitySearch
 from creditfolio.optimiser.solution.modelled_gain import modelled_gain
@@ -95,15 +96,25 @@ class Optimizer:
         """The most in bonds and equity together."""
         return max(self._preferences.max_allocation, self._mandate.most)
 
-    def beside_equity(self, program: Program, equity: float) -> Program:
+    def beside_equity(self, program: Program, equity: float, spending: Spending | None = None) -> Program:
         """With a row for the shared limit, where the share in equity is being chosen."""
         if not self._preferences.chooses_equity:
             return program
-        return program.with_row(np.ones(len(program.today)), 0.0, self.shared_limit - equity)
+        return program.with_row(*(spending or self._mandate.spending).row(self.shared_limit - equity))
 
     def under(self, program: Program, start: Solution) -> Solution:
         """The optimum under other limits, on the present nodes and beside the same equity."""
         return self._solve(program, start) or self._fail()
+
+    def gain_within(self, rules: list[LimitRule]) -> float | None:
+        """As `gain_under`, with these rules as well and among the same issuers. None if they cannot hold."""
+        program = self._mandate.program([*self._mandate.rules, *rules])
+        if self.held is not None:
+            program = program.on_support(self.held)
+        with suppress(CreditfolioError):
+            if (found := self._solve(program, self.solution)) is not None:
+                return found.point.certainty_equivalent - self.solution.point.certainty_equivalent
+        return None
 
     def gain_under(self, program: Program) -> float:
         """The certainty equivalent that `under` would add. Where each solve is costly, the quadratic model may do."""
@@ -234,12 +245,12 @@ class Optimizer:
         """Holding nothing meets a limit on an average in form alone. If nothing else meets it, the limits conflict."""
         if not self._mandate.must_hold_something or self.solution.weights.sum() >= _LEAST_HELD / 10:
             return
-        row = LinearRow(-np.ones(len(self._earned)), turnover=0.0, ceiling=-_LEAST_HELD)
+        row = LinearRow(-np.ones(len(self._earned)), ceiling=-_LEAST_HELD)
         rules = [*self._mandate.rules, LimitRule("some bonds are held", lambda _: Constraint(row=row))]
         if meeting_all(self._mandate.program(rules)) is None:
             raise conflicts.explain(rules, self._mandate.program)
 
     def _fail(self) -> NoReturn:
-        row = LinearRow(-self.objective.worst_return, self._mandate.trading_cost, self.objective.cushion - LEAST_WEALTH)
+        row = LinearRow(-self.objective.worst_return, self.objective.cushion - LEAST_WEALTH, self._mandate.costs)
         solvency = LimitRule(SOLVENCY, lambda _: Constraint(row=row))
         raise conflicts.explain([solvency, *self._mandate.rules], self._mandate.program)

@@ -22,9 +22,15 @@ def default_dates(model: DefaultModel) -> Array:
 
 
 def with_default_dates(
-    outcomes: Outcomes, cumulative: Array, book: Book, model: DefaultModel, investor: Investor, notes: Notes
+    outcomes: Outcomes,
+    cumulative: Array,
+    spreads: Array,
+    book: Book,
+    model: DefaultModel,
+    investor: Investor,
+    notes: Notes,
 ) -> Outcomes:
-    """`cumulative` is the pd by each date, [row, date].
+    """`cumulative` is the pd by each date, [row, date], and `spreads` are [bond].
 
     A unit that defaults by date t is then worth (1 + r + spread)^t - (1 - recovery), and earns r from there on.
     """
@@ -32,7 +38,7 @@ def with_default_dates(
     rate = risk_free_rate(book, model, investor, notes)
     if model.default_model == "first-passage":
         cumulative = cumulative_pds(outcomes.pd, dates)
-    growth = np.maximum(1 + rate + book.of_bonds("spread") - float(investor.liquidity_premium), 0)
+    growth = np.maximum(1 + rate + spreads - float(investor.liquidity_premium), 0)
     promised = np.column_stack([book.average(growth**date) for date in dates])
     reinvested = (1 + rate) ** (dates[-1] - dates)
     notes.assume(

@@ -50,6 +50,11 @@ class Grades:
         return _transitions("sp" if self.model.migration is None else self.model.migration, self.notes)
 
     @cached_property
+    def _own_spreads(self) -> Array:
+        self.book.require("spread")
+        return self.book.average(self.book.credit_spreads())
+
+    @cached_property
     def _is_ungraded(self) -> Mask:
         """[issuer]: nothing but its spread tells of its credit, so it cannot tell whether that spread is tight."""
         from_spread = (self.book.labels("pd_source") == "spread") & pd.isna(self.book.labels("rating"))
@@ -62,7 +67,7 @@ class Grades:
             return self._rows_by_credit
         notches = self._matrix_notches
         today = np.log(_filled(self._long_run, notches)) + market.interpolated(self._market_levels, notches)
-        own = np.log(np.maximum(self.book.known("spread"), 1e-9))
+        own = np.log(np.maximum(self._own_spreads, 1e-9))
         self.notes.warn(
             f"Having no rating, {name_some(self.book.names[self._is_ungraded])} take the grade nearest in spread."
         )
@@ -146,7 +151,7 @@ class Grades:
 
     def _held_medians(self) -> tuple[dict[str, float], str]:
         """Spreads by grade, and how they were found. A held bond can reach any grade, so no candidate has a say."""
-        spread = self.book.known("spread")
+        spread = self._own_spreads
         counts = self.book.held & (spread > 0)
         if not counts.any():
             raise InputError(
@@ -190,7 +195,7 @@ class Grades:
             return dict(zip(notches.tolist(), np.log(ratios).tolist(), strict=True))
         if self.takes_no_view:
             return {NOTCH["BBB"]: 0.0}
-        spread = self.book.known("spread")
+        spread = self._own_spreads
         counts = (spread > 0) & ~self._is_ungraded
         held = self.book.held[counts]
         if not held.any():
@@ -232,10 +237,16 @@ class Grades:
 
     def market_and_long_run(self) -> tuple[float, float]:
         """Today's and the long run's spread of the holdings' grades, each averaged by value."""
-        long_run = _filled(self._long_run, self._notches)
-        today = long_run * np.exp(market.interpolated(self._market_levels, self._notches))
         weight = self.book.numbers["weight"]
-        return float(weight @ today), float(weight @ long_run)
+        return float(weight @ self.todays_spreads), float(weight @ _filled(self._long_run, self._notches))
+
+    @cached_property
+    def todays_spreads(self) -> Array:
+        """[issuer]: what its grade pays in today's market."""
+        if not self._long_run:
+            return self.spreads[self.rows]
+        level = market.interpolated(self._market_levels, self._notches)
+        return np.asarray(_filled(self._long_run, self._notches) * np.exp(level))
 
     def implied_pd(self) -> Array:
         """Each issuer's spread read off the grades: linear in log spread and log pd, and flat beyond the ends."""
@@ -253,13 +264,19 @@ class Grades:
         ascending = known[np.lexsort((chances[known], spreads[known]))]
         spreads = spreads[ascending]
         chances = np.where(chances[ascending] > 0, chances[ascending], PD_FLOOR)
-        spread = np.log(np.maximum(self.book.known("spread"), spreads[0]))
+        spread = np.log(np.maximum(self._own_spreads, spreads[0]))
         return np.exp(np.interp(spread, np.log(spreads), np.log(chances)))
 
 
 def grades_of(book: Book, model: DefaultModel, notes: Notes, market: Mapping[str, float] | None = None) -> Grades:
     """Of the issuers, also where the book is by bond."""
     issuers = book.parent or book
+    before = issuers.before_trades() if market is None and uses_market(model) else None
+    if before is not None and before.numbers["weight"].any():
+        earlier = grades_of(before, model, Notes())
+        if earlier.market_is_estimated:
+            notes.assume("Today's market is estimated from the holdings before the trades, and given to those after.")
+            market = earlier.market_spreads
     return Grades(issuers, model, issuers.known("pd"), notes, market)
 
 

@@ -10,13 +10,13 @@ from creditfolio.inputs.declared import PRESET, used
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
 from creditfolio.models import migration
-from creditfolio.models.ladders import Ladders
 from creditfolio.models.outcomes import Outcomes
 from creditfolio.models.spreads import SpreadMoves, geometric_sum
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array, Index
 from creditfolio.problem.parts.coupons import default_dates, with_default_dates
 from creditfolio.problem.parts.grades import Grades
+from creditfolio.problem.parts.survivors import build_ladders, spreads_with_repayment
 from creditfolio.ratings import SP_SOURCE
 from creditfolio.units import counted, percent
 
@@ -40,6 +40,11 @@ def reads_spreads(model: DefaultModel) -> bool:
     return marks_to_market(model) or bool(model.market_pd_weight) or len(default_dates(model)) > 1
 
 
+def paid_spreads(book: Book, grades: Grades) -> Array:
+    """[bond]: the annual spread that it pays over the whole period."""
+    return spreads_with_repayment(book, grades) if marks_to_market(grades.model) else book.of_bonds("spread")
+
+
 def build_outcomes(book: Book, grades: Grades, investor: Investor) -> tuple[Outcomes, Array]:
     """The outcomes over the horizon, and each row's one-year pd. A bond's chances are those of its issuer."""
     model = grades.model
@@ -52,10 +57,11 @@ def build_outcomes(book: Book, grades: Grades, investor: Investor) -> tuple[Outc
     rows: Index | slice = slice(None) if book.owner is None else book.owner
     outcomes = replace(by_issuer.of(rows), lgd=1 - book.numbers["recovery"])
     if marks_to_market(model):
-        outcomes = replace(outcomes, ladders=_ladders(book, model, notes), spreads=_moves(model, notes))
+        outcomes = replace(outcomes, ladders=build_ladders(book, model, notes), spreads=_moves(model, notes))
     if len(states_by_date) > 1:
         cumulative_pd = np.column_stack([states[rows, 0] for states in states_by_date])
-        outcomes = with_default_dates(outcomes, cumulative_pd, book, model, investor, notes)
+        spreads = paid_spreads(book, grades)
+        outcomes = with_default_dates(outcomes, cumulative_pd, spreads, book, model, investor, notes)
     return _with_recovery(outcomes, book, model, notes), annual[rows]
 
 
@@ -80,7 +86,7 @@ def _note_horizon(book: Book, model: DefaultModel, notes: Notes) -> None:
             "generator for part of a year."
         )
     early = int((book.rows["maturity"].to_numpy(float) < years).sum())
-    if early:
+    if early and not marks_to_market(model):
         notes.assume(
             f"What matures before the horizon ({counted(early, 'bond')}) is lent again to the same issuer at the "
             "same spread."
@@ -163,23 +169,6 @@ def _with_recovery(outcomes: Outcomes, book: Book, model: DefaultModel, notes: N
         )
     notes.assume(f"Recovery is beta-distributed with a standard deviation of {width}, {dependence}.")
     return replace(outcomes, recovery_sd=sd, recovery_correlation=correlation)
-
-
-def _ladders(book: Book, model: DefaultModel, notes: Notes) -> Ladders:
-    """Each row's bonds, with their durations at the horizon."""
-    spread = book.of_bonds("spread")
-    negative = spread < 0
-    if negative.any():
-        names = book.names[np.unique(book.issuer_of[negative])]
-        notes.warn(f"A spread below zero cannot move in proportion, and stays put: {name_some(names)}.")
-    duration = book.of_bonds("duration")
-    kept = "today's duration"
-    if not model.constant_duration:
-        duration = duration - model.horizon
-        kept = "the duration then left"
-    notes.assume(f"Each bond is marked to market at the horizon with {kept}; interest rates are hedged.")
-    dts = np.maximum(duration, 0) * np.maximum(spread, 0)
-    return Ladders.grouped(book.issuer_of, book.bond_share, dts, 1 - book.of_bonds("recovery"))
 
 
 def _reversion(grades: Grades) -> Array:

@@ -1,23 +1,21 @@
 """A benchmark joins the portfolio's book: matched by issuer and by bond, with its other bonds held at zero.
 
-The joined book has two more columns. `benchmark` is each bond's share of the benchmark. `face_per_value` keeps what
-the benchmark's own amounts said of a bond's price.
+The joined book has one more column, `benchmark`, with each bond's share of the benchmark.
 """
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from creditfolio.book import Book, Reading
-from creditfolio.errors import InputError, name_some
-from creditfolio.numerics.arrays import Array, Index, Mask
-from creditfolio.problem.variations.benchmark_matching import CODE_COLUMNS, BenchmarkMatch, match_benchmark
+from creditfolio.book import ESTIMATED, Book, Reading
+from creditfolio.errors import InputError, MissingInputError, name_some
+from creditfolio.holdings.joining.added_bonds import sector_names, with_bonds
+from creditfolio.holdings.joining.matching import BenchmarkMatch, match_benchmark
+from creditfolio.holdings.tables.columns import meaning
+from creditfolio.holdings.words import says, spaced
+from creditfolio.numerics.arrays import Array, Index
 from creditfolio.units import counted, percent
-
-# The columns in which one bond of an issuer says nothing about another.
-_OF_THE_BOND = (*CODE_COLUMNS, "coupon", "price", "bid", "ask")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,17 +29,14 @@ def benchmark_weights(book: Book) -> Array | None:
     return book.rows["benchmark"].to_numpy(float) if "benchmark" in book.rows else None
 
 
-def face_per_value(book: Book) -> Array:
-    """[bond]: the face value that one unit of money buys; NaN where neither amounts nor a price tell."""
-    if "face_per_value" in book.rows:
-        return book.rows["face_per_value"].to_numpy(float)
-    face, value = (book.rows[name].to_numpy(float) for name in ("face", "market_value"))
-    has_amounts = (value > 0) & (face > 0) & book.reading.in_money
-    ratio = np.where(has_amounts, face / np.where(value > 0, value, 1), np.nan)
-    price = book.extras.get("price")
-    if price is not None and pd.api.types.is_numeric_dtype(price):
-        ratio = np.where(np.isnan(ratio), 100 / price.where(price > 0).to_numpy(float), ratio)
-    return ratio
+def benchmark_header(reading: Reading) -> str | None:
+    """An unread column that holds a benchmark's weights, in a file that has a portfolio's too."""
+    for header in reading.unread:
+        words = spaced(header).split()
+        others = [word for word in words if not says(word, "terms", "benchmark")]
+        if len(others) < len(words) and (meaning(" ".join(others)) or ("",))[0] in ("weight", "market_value"):
+            return header
+    return None
 
 
 def join(own: Book, index: Book) -> Joined:
@@ -61,12 +56,8 @@ def join(own: Book, index: Book) -> Joined:
     issuer_share = np.bincount(match.owner[whole_issuer], share[whole_issuer], len(own.names))
     own_share = issuer_share[own.issuer_of] * own.bond_share
     own_share += np.bincount(match.bond[same_bond], share[same_bond], len(own.rows))
-    own_rows = own.rows.assign(benchmark=own_share, face_per_value=face_per_value(own))
-    new_rows = _added(own, index, match.owner).assign(benchmark=share)[new]
-    rows = pd.concat([own_rows, new_rows], ignore_index=True)
-    joined_names = np.where(match.issuer >= 0, own.names.to_numpy()[match.issuer], index.names)
-    rows["sector"] = _sectors(rows, index, joined_names)
-    extras = _extras(own, index, match.bond, new, rows["issuer"])
+    rows, extras = with_bonds(own, index, match, new)
+    rows["benchmark"] = np.append(own_share, share[new])
 
     summary = _summary(own, index, match)
     book = Book(rows, _reading(own, index, match.issuer, summary), extras)
@@ -95,78 +86,13 @@ def _check_new_pds(book: Book, own_issuers: int, source: str, near_misses: list[
     if near_misses:
         ours, theirs = near_misses[0]
         hint = f" If {theirs} is {ours}, join them with --issuer-map."
-    raise InputError(
+    lacking = [name for name in ("pd", "spread") if np.isnan(book.numbers[name]).any()]
+    raise MissingInputError(
         f"--benchmark: {source} gives no pd or rating for {name_some(book.names[unknown])}, which "
-        f"the portfolio does not have. Add one there, or pass --ratings, --assume-rating or --pd.{hint}"
+        f"the portfolio does not have. Add one there, or pass --ratings, --rating-mix, --assume-rating or "
+        f"--pd.{hint} {book.reading.remedies.get('spread', '') if 'spread' in lacking else ''}".strip(),
+        {flag: value for name in lacking for flag, value in book.reading.flags.get(name, {}).items()},
     )
-
-
-def _extras(own: Book, index: Book, bond: Index, new: Mask, issuers: pd.Series) -> pd.DataFrame:
-    """The joined rows' other columns. One that only one file has is filled in for the other, by bond or by issuer."""
-    extras = pd.concat([own.extras, index.extras[new]], ignore_index=True)
-    from_benchmark = extras.index >= len(own.rows)
-    same_bond = bond >= 0
-    for name in set(own.extras).symmetric_difference(index.extras).difference(_OF_THE_BOND):
-        if name in index.extras:
-            extras.loc[bond[same_bond], name] = index.extras[name].to_numpy()[same_bond]
-            lacks_column = ~from_benchmark
-        else:
-            lacks_column = from_benchmark
-        extras.loc[lacks_column & extras[name].isna(), name] = extras[name].groupby(issuers).transform("first")
-    return extras
-
-
-def _added(own: Book, index: Book, owner: Index) -> pd.DataFrame:
-    """The benchmark's rows, held at zero. Those of a shared issuer take its pd, and whatever else they lack."""
-    rows = index.rows.copy()
-    shared = owner >= 0
-    columns = index.reading.columns
-    rows["face_per_value"] = face_per_value(index)
-    rows["place"] = f"{index.reading.source} " + rows["place"].fillna("")
-    rows["market_value"] = 0.0
-    rows["face"] = 0.0
-    curve = own.reading.curve
-    if curve is not None:
-        term = rows["maturity"].fillna(rows["duration"]).to_numpy(float)
-        risk_free = curve.at(term) if len(curve.years) > 1 else curve.yields[0]
-        rows["spread"] = rows["spread"].fillna(rows["comparable_yield"] - risk_free)
-
-    # Where the benchmark's file gives no figure. If it has no column for one, the reader's default gives way too.
-    def lacks(name: str, *headers: str) -> Mask:
-        no_column = bool(headers) and columns.keys().isdisjoint(headers)
-        return rows[name].isna().to_numpy() | no_column
-
-    rating_headers = ["rating", *(name for name in columns if "rating" in name)]
-    unpriced = lacks("spread", "spread", "premium") & lacks("yield")
-    # For each column: the portfolio's value by issuer, and the rows that take it.
-    taken = {
-        "issuer": (own.names.to_numpy(object), shared),
-        "pd": (own.numbers["pd"], shared),
-        "correlation": (own.numbers["correlation"], shared),
-        "pd_source": (own.labels("pd_source"), shared),
-        "sector": (own.labels("sector"), shared),
-        "rating": (own.labels("rating"), shared & lacks("rating", *rating_headers)),
-        "recovery": (own.numbers["recovery"], shared & lacks("recovery", "recovery", "lgd", "seniority")),
-        "spread": (own.numbers["spread"], shared & unpriced),
-        "yield": (own.numbers["yield"], shared & unpriced),
-        "comparable_yield": (own.numbers["comparable_yield"], shared & unpriced),
-        "recovery_sd": (own.numbers["recovery_sd"], shared & lacks("recovery_sd")),
-        "duration": (own.numbers["duration"], shared & lacks("duration")),
-    }
-    _, takes_rating = taken["rating"]
-    rows["rating_source"] = np.where(takes_rating, own.labels("rating_source")[owner], rows["rating_source"])
-    for name, (values, where) in taken.items():
-        ours = pd.Series(np.asarray(values)[owner], rows.index)
-        rows[name] = rows[name].astype(ours.dtype).mask(where & ours.notna(), ours)
-    return rows
-
-
-def _sectors(rows: pd.DataFrame, index: Book, names: Any) -> pd.Series:
-    """The benchmark's sector serves where the portfolio has none, and each sector is spelled one way."""
-    theirs = pd.Series(index.labels("sector"), names).groupby(level=0).first()
-    sectors = rows["sector"].astype(object).where(rows["sector"].notna(), rows["issuer"].map(theirs))
-    spelled: dict[str, str] = {}
-    return sectors.map(lambda text: spelled.setdefault(text.casefold(), text), na_action="ignore")
 
 
 def _reading(own: Book, index: Book, issuer: Index, summary: dict[str, Any]) -> Reading:
@@ -176,14 +102,27 @@ def _reading(own: Book, index: Book, issuer: Index, summary: dict[str, Any]) -> 
         f"The benchmark is the corporate bonds of {theirs.source}, scaled to today's allocation. It has "
         f"{counted(summary['shared_issuers'], 'issuer')} in common with the portfolio: "
         f"{percent(summary['benchmark_matched'])} of it and {percent(summary['portfolio_matched'])} of the portfolio. "
-        "Each has the portfolio's pd, and defaults once.",
+        "Each has the portfolio's pd and sector, and defaults once.",
         *(
             f"Benchmark: {line}"
             for line in theirs.assumptions
             if line not in ours.assumptions and _matters(line, issuer)
         ),
     ]
+    if renamed := sector_names(own, index, issuer):
+        pairs = name_some((f"{old} as {new}" for old, new in renamed.items()), 20)
+        assumptions.append(f"As their common issuers show, the benchmark's sectors count as the portfolio's: {pairs}.")
     warnings = [f"Benchmark: {line}" for line in theirs.warnings if line not in ours.warnings]
+    if (index.rows["rating_source"] == ESTIMATED).any():
+        warnings.append(
+            f"The ratings of {theirs.source} are estimated from --rating-mix too. If its own mix is another, give "
+            "it real ratings with --ratings."
+        )
+    if header := benchmark_header(theirs):
+        warnings.append(
+            f"The benchmark's column '{header}' was not read. If it has the benchmark's weights, read the file with "
+            f"columns={{'weight': '{header}'}}."
+        )
     if summary["near_misses"]:
         pairs = name_some(f"{one} / {other}" for one, other in summary["near_misses"])
         warnings.append(
@@ -207,7 +146,9 @@ def _reading(own: Book, index: Book, issuer: Index, summary: dict[str, Any]) -> 
         columns={**theirs.columns, **ours.columns},
         merged=merged,
         remedies={**theirs.remedies, **ours.remedies},
-        flags={**theirs.flags, **ours.flags},
+        flags={
+            name: {**theirs.flags.get(name, {}), **ours.flags.get(name, {})} for name in {*theirs.flags, *ours.flags}
+        },
         assumptions=(*ours.assumptions, *assumptions),
         warnings=(*ours.warnings, *warnings),
     )

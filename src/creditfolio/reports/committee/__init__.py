@@ -80,6 +80,7 @@ def report(
     buy_distressed: bool = False,
     benchmark: Portfolio | None = None,
     by_bond: bool = False,
+    cash: float | str | None = None,
 ) -> Report:
     """How much to hold, how safe that answer is, what can be lost, and what to trade.
 
@@ -89,13 +90,22 @@ def report(
         buy_distressed: Let issuers be bought whose spread their default probability does not explain.
         benchmark: As for `optimize` and `risk`.
         by_bond: Let the trades choose among each issuer's bonds.
+        cash: An inflow for the trades to invest, or below zero a redemption for them to pay.
 
     Raises:
         InfeasibleError: The limits cannot all hold.
     """
     listed = [limits] if isinstance(limits, Limit | str) else list(limits)
     findings = examine(
-        portfolio, model, investor, listed, allocation, benchmark, buy_distressed=buy_distressed, by_bond=by_bond
+        portfolio,
+        model,
+        investor,
+        listed,
+        allocation,
+        benchmark,
+        buy_distressed=buy_distressed,
+        by_bond=by_bond,
+        cash=cash,
     )
     model = model or DefaultModel()
     call = (
@@ -103,6 +113,7 @@ def report(
         f", {listed!r}, allocation={allocation!r}, buy_distressed={buy_distressed!r}"
         + f", benchmark={benchmark!r}" * (benchmark is not None)
         + ", by_bond=True" * by_bond
+        + f", cash={cash!r}" * (cash is not None)
         + ")"
     )
     return Report(findings, call, [each for each in vars(model).values() if isinstance(each, str | os.PathLike)])

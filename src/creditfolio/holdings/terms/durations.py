@@ -3,9 +3,9 @@
 import numpy as np
 
 from creditfolio.errors import name_some
-from creditfolio.holdings.bonds.calls import Describe
 from creditfolio.holdings.log import Log
 from creditfolio.holdings.tables.typed_columns import Table
+from creditfolio.holdings.terms.calls import Describe
 from creditfolio.holdings.words import says
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.units import counted

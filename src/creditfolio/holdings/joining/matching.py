@@ -1,5 +1,6 @@
 """Which of a benchmark's bonds and issuers are the portfolio's own."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -121,3 +122,29 @@ def _same_issuers(own: Book, index: Book, bond: Index) -> tuple[Index, list[tupl
         if our_group in ours and their_group in unmatched:
             near_misses.append((own.names[ours[our_group]], index.names[unmatched[their_group]]))
     return found, near_misses
+
+
+class BondFinder:
+    """Finds a book's bonds by an ISIN or CUSIP, by the file's own identifier, or by their names."""
+
+    def __init__(self, book: Book) -> None:
+        self._book = book
+
+    def bonds(self, text: str) -> list[int]:
+        keys = [*codes_in(text), _folded(text)]
+        return next((self._rows[key] for key in keys if key in self._rows), [])
+
+    @cached_property
+    def _rows(self) -> dict[str, list[int]]:
+        book = self._book
+        names = book.rows["name"].where(book.rows["name"] != book.rows["issuer"])
+        texts = zip(names, *(book.extras[name] for name in CODE_COLUMNS if name in book.extras), strict=True)
+        rows: dict[str, list[int]] = {}
+        for row, (codes, own_texts) in enumerate(zip(_codes(book), texts, strict=True)):
+            for key in {*codes, *(_folded(text) for text in own_texts if isinstance(text, str))}:
+                rows.setdefault(key, []).append(row)
+        return rows
+
+
+def _folded(text: str) -> str:
+    return " ".join(text.casefold().split())

@@ -7,16 +7,18 @@ from datetime import date
 import numpy as np
 
 from creditfolio.errors import name_some
-from creditfolio.holdings.bonds import bond_math, yield_checks
-from creditfolio.holdings.bonds.calls import Calls, Describe, to_worst
-from creditfolio.holdings.bonds.coupons import Coupons, read_coupons
-from creditfolio.holdings.bonds.durations import LONGEST_RESET, fill_durations, read_durations
-from creditfolio.holdings.bonds.maturities import Maturities, explain, implied_date
-from creditfolio.holdings.bonds.prices import Prices, read_prices
-from creditfolio.holdings.bonds.yield_checks import DISTRESSED_PRICE, HIGHEST_YIELD
 from creditfolio.holdings.cells.rate_units import UNITS
 from creditfolio.holdings.tables.quotes import prices as quoted_prices
 from creditfolio.holdings.tables.typed_columns import Table
+from creditfolio.holdings.terms import bond_math, yield_checks
+from creditfolio.holdings.terms.calls import Calls, Describe, to_worst
+from creditfolio.holdings.terms.coupons import Coupons, read_coupons
+from creditfolio.holdings.terms.durations import LONGEST_RESET, fill_durations, read_durations
+from creditfolio.holdings.terms.extension import Extension, Priced, read_extension
+from creditfolio.holdings.terms.maturities import Maturities, explain, implied_date
+from creditfolio.holdings.terms.prices import Prices, read_prices
+from creditfolio.holdings.terms.settlement import Settlement, read_settlement
+from creditfolio.holdings.terms.yield_checks import DISTRESSED_PRICE, HIGHEST_YIELD
 from creditfolio.holdings.words import says
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.units import counted, percent
@@ -52,15 +54,17 @@ class BondTerms:
     comparable: Array  # the same, compounded as the risk-free yield is
     unknown_call: Mask
     duration: Array
+    extension: Extension
+    calls: Calls
+    settlement: Settlement
     gap: str  # why maturities or prices are unknown, and the remedy; '' if they are not
 
 
 def read_terms(table: Table, held: Held, as_of: date | None, wanted: Mask, given_duration: float | None) -> BondTerms:
     """Yields are `wanted` for the bonds whose spread has to come from them."""
     log, stated = table.log, table.rates("yield", needed=bool(wanted.any()))
-    coupons = read_coupons(
-        table, held.names, (wanted & ("maturity" in table)) | (table.peek("duration") < LONGEST_RESET)
-    )
+    is_priced = (wanted | may_hold_margins(table)) & ("maturity" in table)
+    coupons = read_coupons(table, held.names, is_priced | (table.peek("duration") < LONGEST_RESET))
     log.raise_faults()
     coupon, frequency, quoted = coupons.rate, coupons.frequency, quoted_prices(table) / 100
     maturities = held.maturities
@@ -116,11 +120,29 @@ def read_terms(table: Table, held: Held, as_of: date | None, wanted: Mask, given
         log.remedies["duration"] = gap
     duration = fill_durations(duration, given_duration, log)
 
-    comparable = _on_one_basis(table, yields, coupons, derived | coupons.stated, wanted)
+    priced = Priced(price, yields, years, duration, prices.factor < 1)
     return BondTerms(
-        as_of, years, life, floats, prices.face, price, coupon, yields, comparable, worst.unknown_call, duration,
-        prices.gap or gap,
-    )  # fmt: skip
+        as_of=as_of,
+        years=years,
+        life=life,
+        floats=floats,
+        face=prices.face,
+        price=price,
+        coupon=coupon,
+        yields=yields,
+        comparable=_on_one_basis(table, yields, coupons, derived | coupons.stated, wanted),
+        unknown_call=worst.unknown_call,
+        duration=duration,
+        extension=read_extension(priced, coupons, calls, log, describe),
+        calls=calls,
+        settlement=read_settlement(table, prices, values, bond_math.accrued(coupon, years, frequency)),
+        gap=prices.gap or gap,
+    )
+
+
+def may_hold_margins(table: Table) -> bool:
+    """Whether the column of spreads has a header that loans' files give to the margin in the contract."""
+    return "spread" in table and not says(table.columns["spread"].header, "terms", "market_spread")
 
 
 def _describer(held: Held, yields: Array) -> Describe:

@@ -1,4 +1,4 @@
-"""The yield to worst: the lower of those to maturity and to the next call."""
+"""The yield to worst: the lower of those to maturity, to the next call and to the par call."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,15 +7,16 @@ from datetime import date
 import numpy as np
 
 from creditfolio.errors import name_some
-from creditfolio.holdings.bonds import bond_math
-from creditfolio.holdings.bonds.coupons import Coupons
-from creditfolio.holdings.bonds.maturities import Maturities
 from creditfolio.holdings.cells.dates import DAYS_A_YEAR
 from creditfolio.holdings.tables.quotes import quotes
 from creditfolio.holdings.tables.typed_columns import Table
+from creditfolio.holdings.terms import bond_math
+from creditfolio.holdings.terms.coupons import Coupons
+from creditfolio.holdings.terms.maturities import Maturities
 from creditfolio.holdings.words import says
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.ratings import NOTCH
+from creditfolio.units import counted
 
 _NOTICE_YEARS = 30 / DAYS_A_YEAR  # the usual notice, for a bond that can be called already
 _FIRST_DAY = date(1971, 1, 1).toordinal()  # An earlier date is how a system writes an empty one.
@@ -35,9 +36,10 @@ Describe = Callable[[Mask], tuple[str, str]]
 
 @dataclass(frozen=True)
 class Calls:
-    """Each bond's next call. NaN where it has none before maturity."""
+    """Each bond's call: the next one or that at par, whichever yields less. NaN where it has none before maturity."""
 
     years: Array
+    days: Array  # its date as a day number, where the file gives one
     price: Array  # per unit of face value; par where the file gives none
     priced: Mask  # whether the file gives that price
     yields: Array
@@ -45,20 +47,56 @@ class Calls:
 
     @classmethod
     def read(cls, table: Table, as_of: date | None, price: Array, coupons: Coupons, life: Array) -> "Calls":
-        years, listed = np.full(len(table), np.nan), table.has_value("call_date")
-        if listed.any():
-            dates = Maturities.read(table, "call_date")
-            years = np.where(dates.passed(as_of), _NOTICE_YEARS, dates.years_from(as_of))
-            _name_unread(table, "call_date", np.isnan(years) & ~np.isnan(life + price))
-            years[(years >= life) | (dates.days < _FIRST_DAY)] = np.nan
-        elif table.has_value("call_price").any():
+        years, days = _dates(table, "call_date", as_of, life, price)
+        years[_make_whole(table, ~np.isnan(years))] = np.nan
+        if table.has_value("call_price").any() and not table.has_value("call_date").any():
             table.log.warn(f"'{table.columns['call_price'].header}' is not used: add a column call_date.")
         given = quotes(table, "call_price") / 100
         given[(given < _CALL_PRICES[0]) | (given > _CALL_PRICES[1])] = np.nan
         _name_unread(table, "call_price", np.isnan(given) & ~np.isnan(years))
         repaid = np.nan_to_num(given, nan=1.0)
         yields = bond_math.yield_to_maturity(price, coupons.rate, years, coupons.frequency, repaid)
-        return cls(years, repaid, ~np.isnan(given), yields, bool(listed.any()))
+
+        par_years, par_days = _dates(table, "par_call_date", as_of, life, price)
+        par_yields = bond_math.yield_to_maturity(price, coupons.rate, par_years, coupons.frequency)
+        # An earlier call with no price of its own is above par, or the par call would not be listed apart.
+        at_par = ~np.isnan(par_years) & (np.isnan(years) | np.isnan(given) | (par_yields < yields))
+        years = np.where(at_par, par_years, years)
+        return cls(
+            years,
+            np.where(np.isnan(years), np.nan, np.where(at_par, par_days, days)),
+            np.where(at_par, 1.0, repaid),
+            at_par | ~np.isnan(given),
+            np.where(at_par, par_yields, yields),
+            bool(table.has_value("call_date", "par_call_date").any()),
+        )
+
+
+def _dates(table: Table, name: str, as_of: date | None, life: Array, price: Array) -> tuple[Array, Array]:
+    """A column of call dates, as years from now and as day numbers."""
+    if not table.has_value(name).any():
+        return np.full(len(table), np.nan), np.full(len(table), np.nan)
+    dates = Maturities.read(table, name)
+    years = np.where(dates.passed(as_of), _NOTICE_YEARS, dates.years_from(as_of))
+    _name_unread(table, name, np.isnan(years) & ~np.isnan(life + price))
+    years[(years >= life) | (dates.days < _FIRST_DAY)] = np.nan
+    return years, dates.days
+
+
+def _make_whole(table: Table, dated: Mask) -> Mask:
+    """The calls that pay at least the market price, and so never lower a yield."""
+    found = np.zeros(len(table), bool)
+    for name in ("call_type", "call_price"):
+        texts = table.text(name)
+        under_own_header = name in table and says(table.columns[name].header, "terms", "make_whole")
+        topic = "yes" if under_own_header else "make_whole"
+        marks = {text for text in set(texts) if says(text, "terms", topic)}
+        found |= np.array([text in marks for text in texts], bool)
+    if (found := found & dated).any():
+        table.log.assume(
+            f"A make-whole call pays at least the market price, and is left out for {counted(found.sum(), 'bond')}."
+        )
+    return found
 
 
 def _name_unread(table: Table, name: str, unknown: Mask) -> None:
@@ -98,7 +136,7 @@ def to_worst(
     for these, repaid in ((called & calls.priced, "the file's call price"), (called & ~calls.priced, _AT_PAR)):
         if these.any():
             size, names = describe(these)
-            log.assume(f"The worst yield of {size} is that to the next call, at {repaid}: {names}.")
+            log.assume(f"The worst yield of {size} is that to a call, at {repaid}: {names}.")
     if unknown.any():
         worst[unknown] = np.fmin(yields, _typical_of_grade(np.where(unknown, np.nan, worst), ratings))[unknown]
         size, names = describe(unknown)

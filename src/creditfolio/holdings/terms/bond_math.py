@@ -57,9 +57,9 @@ def yield_to_maturity(
     return yields
 
 
-def clean_price(rate: Array, coupon: Array, years: Array, frequency: Array) -> Array:
-    """The price at which a bond has this yield to maturity."""
-    value = _log_value(_growth(rate, frequency), coupon / frequency, *_schedule(years, frequency))
+def clean_price(rate: Array, coupon: Array, years: Array, frequency: Array, redemption: Array | float = 1.0) -> Array:
+    """The price at which a bond has this yield."""
+    value = _log_value(_growth(rate, frequency), coupon / frequency, *_schedule(years, frequency), redemption)
     return np.exp(value) - accrued(coupon, years, frequency)
 
 

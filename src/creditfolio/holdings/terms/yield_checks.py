@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from creditfolio.holdings.bonds import bond_math
-from creditfolio.holdings.bonds.calls import Describe
-from creditfolio.holdings.bonds.coupons import Coupons
-from creditfolio.holdings.bonds.prices import Prices
 from creditfolio.holdings.tables.typed_columns import Table
+from creditfolio.holdings.terms import bond_math
+from creditfolio.holdings.terms.calls import Describe
+from creditfolio.holdings.terms.coupons import Coupons
+from creditfolio.holdings.terms.prices import Prices
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.units import counted
 

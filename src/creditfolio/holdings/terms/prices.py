@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from creditfolio.holdings.bonds import bond_math
-from creditfolio.holdings.bonds.coupons import Coupons
 from creditfolio.holdings.tables.columns import currency_of
 from creditfolio.holdings.tables.quotes import factors
 from creditfolio.holdings.tables.typed_columns import Table
+from creditfolio.holdings.terms import bond_math
+from creditfolio.holdings.terms.coupons import Coupons
 from creditfolio.holdings.words import says
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.units import counted, percent
@@ -23,6 +23,7 @@ class Prices:
     """Prices are per unit of face value, and NaN marks what is unknown."""
 
     face: Array
+    factor: Array  # the share of the face value that is still owed
     clean: Array
     implied: Mask  # whether it comes from the market value
     gap: str  # why some market values give no price, and the remedy; '' if they do
@@ -34,9 +35,9 @@ def read_prices(
     """`values` are the market values, if in money. The prices that are `used` for a yield are accounted for."""
     interest = np.nan_to_num(bond_math.accrued(coupons.rate, years, coupons.frequency))
     clean = quoted - interest if _is_dirty(table, "price", bool(used.any())) else quoted.copy()
-    if values is None:
-        return Prices(np.full(len(table), np.nan), _positive(clean), np.zeros(len(table), bool), "")
     factor = factors(table)
+    if values is None:
+        return Prices(np.full(len(table), np.nan), factor, _positive(clean), np.zeros(len(table), bool), "")
     face = _face(table, values, quoted, factor)
     # Where the bonds are valued at their face, that is no price.
     implied = np.isnan(quoted) & (face > 0) & (table.peek("market_value") > 0) & _in_currency_of_values(table)
@@ -61,7 +62,7 @@ def read_prices(
         ) * bool(np.any(false & used))
     if is_used:
         _check_level(table, clean[implied & used & ~false])
-    return Prices(face, _positive(clean), implied & ~false, gap)
+    return Prices(face, factor, _positive(clean), implied & ~false, gap)
 
 
 def _positive(price: Array) -> Array:
@@ -86,13 +87,15 @@ def _quotes_show_dirty(table: Table, per_unit: Array, clean: Array, interest: Ar
 
 
 def _face(table: Table, values: Array, price: Array, factor: Array) -> Array:
-    """The face values, provided that they are in the unit of the market values: a count of bonds is not."""
+    """The face values, provided that those of some currency are in the unit of the market values. A count is not."""
+    currency = np.array(table.text("currency"))
     for name in ("face", "quantity"):
         face = table.peek(name)
         usable = (face > 1e-12) & (values > 0)
         if usable.any():
-            worth = (face * factor * np.nan_to_num(price, nan=1.0))[usable]
-            if 0.3 <= np.median(values[usable] / worth) <= 1.7:
+            ratio = values[usable] / (face * factor * np.nan_to_num(price, nan=1.0))[usable]
+            groups = [ratio, *(ratio[currency[usable] == code] for code in set(currency[usable]))]
+            if any(0.3 <= np.median(group) <= 1.7 for group in groups):
                 return np.where(usable | (face >= 0) & (values == 0), face, np.nan)
             if name == "face":
                 header = table.columns[name].header

@@ -1,0 +1,1 @@
+"""Step 7: each bond's coupon, maturity, calls and price, and the yield and duration that follow from them."""

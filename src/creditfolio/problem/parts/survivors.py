@@ -1,0 +1,63 @@
+"""What a bond that does not default is worth at the horizon, and what it pays until then."""
+
+import numpy as np
+
+from creditfolio.book import Book
+from creditfolio.errors import name_some
+from creditfolio.inputs.default_model import DefaultModel
+from creditfolio.models.ladders import Ladders
+from creditfolio.notes import Notes
+from creditfolio.numerics.arrays import Array
+from creditfolio.problem.parts.grades import Grades
+from creditfolio.units import counted
+
+
+def build_ladders(book: Book, model: DefaultModel, notes: Notes) -> Ladders:
+    """Each row's bonds, with their durations at the horizon."""
+    spread = book.credit_spreads()
+    negative = spread < 0
+    if negative.any():
+        names = book.names[np.unique(book.issuer_of[negative])]
+        notes.warn(f"A spread below zero cannot move in proportion, and stays put: {name_some(names)}.")
+    spread = np.maximum(spread, 0)
+    duration = book.of_bonds("duration")
+    kept = "today's duration"
+    if not model.constant_duration:
+        duration = duration - model.horizon
+        kept = "the duration then left"
+    notes.assume(f"Each bond is marked to market at the horizon with {kept}; interest rates are hedged.")
+    to_maturity = np.maximum(duration + book.of_bonds("extension"), 0)
+    to_call = np.maximum(duration - book.of_bonds("shortening"), 0)
+    if callable_bonds := int(np.sum(to_maturity > to_call)):
+        notes.assume(
+            f"A callable bond is worth the lesser of its values to the call and to maturity, so "
+            f"{counted(callable_bonds, 'bond')} can extend as spreads widen, and gain less as they narrow."
+        )
+    bonds = Ladders(
+        starts=np.arange(len(spread) + 1),
+        share=np.ones(len(spread)),
+        dts=to_maturity * spread,
+        dts_to_call=to_call * spread,
+        cushion=book.of_bonds("call_crossing") * (to_maturity - to_call),
+        lgd=1 - book.of_bonds("recovery"),
+    )
+    return bonds.grouped(book.issuer_of, book.bond_share)
+
+
+def spreads_with_repayment(book: Book, grades: Grades) -> Array:
+    """[bond]: its spread over the period. What it pays above its grade ends when it is repaid."""
+    spread = book.of_bonds("spread")
+    years = grades.model.horizon
+    maturity = book.rows["maturity"].to_numpy(float)
+    life = np.where(np.isnan(maturity), book.of_bonds("duration"), maturity)
+    early = life < years
+    if not early.any():
+        return spread
+    issuer = book.issuer_of if book.owner is None else book.owner
+    above_grade = np.maximum(spread - grades.todays_spreads[issuer], 0)
+    by_duration = " With no maturity, a bond's life is its duration." if np.isnan(maturity[early]).any() else ""
+    grades.notes.assume(
+        f"What is repaid before the horizon ({counted(early.sum(), 'bond')}) is lent again to the same issuer, at no "
+        f"more than its grade pays today.{by_duration}"
+    )
+    return spread - above_grade * np.maximum(1 - life / years, 0)

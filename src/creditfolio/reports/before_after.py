@@ -1,0 +1,62 @@
+"""Holdings before and after some trades, side by side."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from creditfolio.analysis.result import Result
+from creditfolio.reports.document import TextTable
+from creditfolio.units import basis_points, percent
+
+
+def _rate(share: float) -> str:
+    return percent(share, 2)
+
+
+_ROWS: tuple[tuple[str, str, Callable[[float], str]], ...] = (
+    ("Market value", "market_value", "{:,.0f}".format),
+    ("In bonds", "allocation", percent),
+    ("Issuers held", "issuers", "{:,.0f}".format),
+    ("Certainty equivalent", "certainty_equivalent", _rate),
+    ("Premium", "premium", _rate),
+    ("Required premium", "required_premium", _rate),
+    ("Offered premium", "offered_premium", _rate),
+    ("Expected loss", "expected_loss", _rate),
+    ("Volatility", "volatility", _rate),
+    ("Value at risk", "var", _rate),
+    ("Expected shortfall", "expected_shortfall", _rate),
+    ("Tracking error", "tracking_error", _rate),
+    ("Yield", "yield", _rate),
+    ("Spread", "spread", basis_points),
+    ("Duration", "duration", "{:.2f}".format),
+    ("Duration times spread", "dts", _rate),
+)
+
+
+def compared(before: Mapping[str, Any], after: Mapping[str, Any], **labels: str) -> list[tuple[str, str, str]]:
+    """A row for each figure that either side has. `labels` rename some, by their keys."""
+    rows = []
+    for name, key, form in _ROWS:
+        name = labels.get(key, name)
+        sides = {name: (before.get(key), after.get(key))}
+        if isinstance(after.get(key), Mapping):  # by level of confidence
+            sides = {f"{name} at {level * 100:g}%": (before[key][level], after[key][level]) for level in after[key]}
+        for label, (first, second) in sides.items():
+            if first is not None or second is not None:
+                rows.append((label, "-" if first is None else form(first), "-" if second is None else form(second)))
+    for letter in after["ratings"] or before["ratings"]:
+        first, second = (side["ratings"].get(letter, 0.0) for side in (before, after))
+        if first or second:
+            rows.append((f"Rated {letter}", percent(first), percent(second)))
+    return rows
+
+
+def trades_table(result: Result) -> list[TextTable]:
+    """Where a list of trades was applied to the holdings."""
+    trades = (getattr(result, "reading", None) or {}).get("trades")
+    if trades is None:
+        return []
+    own = getattr(result, "before_trades", None) or {}
+    before = {**trades["before"], **own}
+    after = {**trades["after"], **{key: getattr(result, key) for key in own}}
+    rows = compared(before, after, allocation="Best share of wealth")
+    return [TextTable("Before and after your trades", ("", "Before", "After"), rows)]
