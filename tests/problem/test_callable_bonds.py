@@ -38,11 +38,11 @@ def loss_at(portfolio, multiple):
 @pytest.mark.parametrize("multiple", [0.4, 0.8, 1.3, 2.0])
 def test_a_survivor_is_worth_the_lesser_of_its_two_values(price, multiple):
     def lesser(rate):
-        return min(value(rate, 5), value(rate, 2, 101))
+        return min(value(rate, 5), value(rate, 3, 101))
 
     today = brentq(lambda rate: lesser(rate) - price, 0, 1)
     truth = 1 - lesser(0.04 + (today - 0.04) * multiple) / price
-    loss = loss_at(bond(price=price, call_date="2027-06-15", call_price=101), multiple)
+    loss = loss_at(bond(price=price, call_date="2028-06-15", call_price=101), multiple)
     assert loss == approx(truth, rel=0.02, abs=0.003)  # exp(-duration * move) has nearly a bond's convexity
 
 

@@ -60,7 +60,7 @@ class Optimization(Tracked):
     wealth: float | None  # in the holdings' own unit, after any flow of cash
     before: Figures[Any]
     after: Figures[Any]
-    gain: Figures[float | None]  # in certainty equivalent: the total, that by selection with today's dts, and by timing
+    gain: Figures[float | None]  # total = selection + timing, in certainty equivalent; and dts_ratio, to today's
     binding_limits: tuple[Figures[Any], ...]
     heuristic_cost: float | None  # certainty equivalent lost against the optimum without the two counting limits
     spreads: pd.DataFrame  # market, fair (at which today's holding would be optimal) and their gap

@@ -7,6 +7,8 @@ from creditfolio.analysis.result import Result
 from creditfolio.reports.document import TextTable
 from creditfolio.units import basis_points, percent
 
+_LEAST_SHOWN = 5e-4  # of a rating's share
+
 
 def _rate(share: float) -> str:
     return percent(share, 2)
@@ -45,7 +47,7 @@ def compared(before: Mapping[str, Any], after: Mapping[str, Any], **labels: str)
                 rows.append((label, "-" if first is None else form(first), "-" if second is None else form(second)))
     for letter in after["ratings"] or before["ratings"]:
         first, second = (side["ratings"].get(letter, 0.0) for side in (before, after))
-        if first or second:
+        if max(first, second) >= _LEAST_SHOWN:
             rows.append((f"Rated {letter}", percent(first), percent(second)))
     return rows
 

@@ -87,17 +87,18 @@ def optimization_document(result: Optimization) -> Document:
 
 
 def _gain(result: Optimization) -> str:
-    selection, timing = result.gain["selection"], result.gain["timing"]
-    before, after = (side["allocation"] * (side["dts"] or 0) for side in (result.before, result.after))
-    if selection is None or timing is None:
+    selection, timing, ratio = (result.gain[key] for key in ("selection", "timing", "dts_ratio"))
+    if ratio is None:
         return ""
+    exposure = f"duration times spread goes to {percent(ratio, 0)} of today's"
+    if selection is None or timing is None:
+        return f"Under these limits {exposure}, and cannot be kept, so the gain is partly a bet on the market."
     if not timing:
         return "Today's duration times spread is kept, so none of the gain is a bet on the market."
-    bet = "widen" if after < before else "hold or narrow"
+    bet = "widen" if ratio < 1 else "do not widen"
     return (
         f"With today's duration times spread kept, the choice of bonds gains {basis_points(selection)}. The other "
-        f"{basis_points(timing)} is timing: it comes from {'less' if after < before else 'more'} exposure to spreads, "
-        f"and pays if they {bet}."
+        f"{basis_points(timing)} is timing: {exposure}, which pays if spreads {bet}."
     )
 
 

@@ -70,8 +70,11 @@ class Appraisal:
         return self._figures(self.plan.position, self.plan.point, self.plan.after)
 
     def gain(self) -> dict[str, float | None]:
-        """Selection is what the best weights gain with today's duration times spread kept, and timing is the rest."""
-        parts: dict[str, float | None] = dict.fromkeys(("total", "selection", "timing"))
+        """Selection is what the best weights gain with today's duration times spread kept, and timing is the rest.
+
+        That exposure is counted over all of wealth, so holding fewer bonds is timing too.
+        """
+        parts: dict[str, float | None] = dict.fromkeys(("total", "selection", "timing", "dts_ratio"))
         if self.today_point is None:
             return parts
         total = self.plan.point.certainty_equivalent - self.today_point.certainty_equivalent
@@ -81,7 +84,8 @@ class Appraisal:
         if not marks_to_market(self.problem.model) or not today > 0:
             return parts
         lost: float | None = 0.0
-        if abs(self.optimizer.solution.weights @ dts / today - 1) > _SAME_DTS:
+        parts["dts_ratio"] = ratio = float(self.optimizer.solution.weights @ dts) / today
+        if abs(ratio - 1) > _SAME_DTS:
             kept = [sum_rule("dts", dts / today, 1.0, at_most=side) for side in (True, False)]
             lost = self.optimizer.gain_within(kept)
         if lost is not None:

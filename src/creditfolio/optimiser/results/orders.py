@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from creditfolio.problem.parts.grades import Grades
 from creditfolio.engines.weights.program import SLACK
 from creditfolio.errors import name_some
 from creditfolio.holdings.joining.face_values import face_per_value
@@ -15,6 +14,7 @@ from creditfolio.numerics.arrays import Array
 from creditfolio.optimiser import limits
 from creditfolio.optimiser.mandates.mandate import Mandate
 from creditfolio.optimiser.results.trades import Plan
+from creditfolio.problem.parts.grades import Grades
 from creditfolio.units import counted, percent
 
 _LEAST_TRADE = 1e-7  # of wealth; a smaller change is the optimiser's rounding
