@@ -63,7 +63,7 @@ def test_from_upload_to_the_same_answer_in_a_terminal(tab, three, tmp_path, monk
         with pytest.raises(SystemExit):
             main(["allocate", "three.csv", *flags.split()])
         shown = " ".join(page.locator(each).first.inner_text() for each in ("#decision .headline", "#reasons .body p"))
-        assert " ".join(capsys.readouterr().out.split()).startswith(shown.strip())
+        assert " ".join(capsys.readouterr().out.partition("\n\n")[2].split()).startswith(shown.strip())
 
 
 @pytest.mark.slow
@@ -92,7 +92,7 @@ def test_the_readers_questions_are_answered_on_the_page(tab):
     give(page, b"%PDF-1.7", "fund.pdf")
     assert (settled(page), "is a PDF" in page.inner_text("#file-problem")) == ("failed", True)
     give(page, b"issuer,market_value,yield,duration\nAsh,3,7.5%,4\nBeech,2,8.5%,3\n")
-    for control, answer in (("assume_rating", "BB"), ("risk_free", "4%")):
+    for control, answer in (("rating_mix", "BB=60%,B=40%"), ("curve", "1y=4%,5y=4.2%")):
         assert settled(page) == "failed"
         assert page.is_visible(f"#{control}-problem") and page.inner_text(f"#{control}-problem")
         page.fill(f"#{control}", answer)

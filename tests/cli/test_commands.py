@@ -36,7 +36,7 @@ UNIFORM = "--firms 10 --pd 2% --premium 30bp"
 def test_every_command_answers_in_words_and_in_json(run, line, opening):
     text, data = run(line), run(f"{line} --json")
     assert (text.status, data.status) == (0, 0)
-    assert text.out.startswith(opening)
+    assert any(part.startswith(opening) for part in text.out.split("\n\n")[:2])  # after what was read
     assert " nan" not in text.out
     assert {"method", "assumptions", "warnings"} <= set(data.json)
     assert all(warning in data.err for warning in data.json["warnings"])

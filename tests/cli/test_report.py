@@ -21,7 +21,7 @@ def run(*words):
 def test_the_quoted_command_reproduces_the_page(hostile_file, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert run("report", hostile_file, "--limit", "sector:*<=60%") == 0
-    assert capsys.readouterr().out.startswith("Hold ")
+    assert capsys.readouterr().out.split("\n\n")[1].startswith("Hold ")
     page = (tmp_path / "report.html").read_bytes()
     assert hashlib.sha256(hostile_file.read_bytes()).hexdigest().encode() in page
     command = html.unescape(re.search(r"<code>(creditfolio report .*?)</code>", page.decode())[1])

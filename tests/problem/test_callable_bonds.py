@@ -121,3 +121,14 @@ def test_a_short_bond_pays_above_its_grade_only_until_it_is_repaid():
     marked = cf.DefaultModel(migration="sp", market_spreads={"BB": 0.04})
     assert cf.allocate(bonds, marked).spread == approx((0.04 + 0.1 * 0.09 + 0.9 * 0.04) / 2)
     assert cf.allocate(bonds).spread == approx(0.065)
+
+
+@given(
+    st.floats(3, 130), st.sampled_from(["2025-06-25", "2025-10-01", "2027-06-15", "2055-06-15"]),
+    st.sampled_from(["2025-01-01", "2025-06-20", "2026-06-15"]), st.sampled_from([None, 100, 104]),
+)  # fmt: skip
+def test_no_call_adds_more_than_a_little_to_what_a_bond_can_gain(price, maturity, call, call_price):
+    plain = bond(price=price, maturity=maturity)
+    callable_bond = bond(price=price, maturity=maturity, call_date=call, call_price=call_price)
+    assert loss_at(callable_bond, 0.0) >= loss_at(plain, 0.0) - 0.01
+    assert loss_at(callable_bond, 1.0) == approx(0, abs=1e-12)

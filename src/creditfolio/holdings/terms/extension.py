@@ -12,6 +12,7 @@ from creditfolio.holdings.log import Log
 from creditfolio.holdings.terms import bond_math
 from creditfolio.holdings.terms.calls import Calls, Describe
 from creditfolio.holdings.terms.coupons import Coupons
+from creditfolio.holdings.terms.yield_checks import HIGHEST_YIELD
 from creditfolio.numerics.arrays import Array, Mask
 
 # Judgements. With no call date, a duration counts as running to a call by degrees, so that risk has no jump.
@@ -53,14 +54,14 @@ def read_extension(bonds: Priced, coupons: Coupons, calls: Calls, log: Log, desc
     quoted = np.where(may_be_called, bonds.price, np.nan)
     to_maturity = np.fmax(bond_math.yield_to_maturity(quoted, coupons.rate, bonds.years, frequency), rate)
     full_duration = bond_math.modified_duration(to_maturity, coupon, bonds.years, frequency)
-    degree = np.where(has_call, 1.0, _degree_of_call(bonds, full_duration))
+    degree = _degree_of_call(bonds, has_call, full_duration)
     longer = np.nan_to_num(degree * np.maximum(full_duration - duration, 0))
     to_call = bond_math.modified_duration(rate, coupon, calls.years, frequency, calls.price)
     shorter = np.nan_to_num(np.maximum(duration - to_call, 0))
     apart = shorter + longer
 
     # Each gap is the log of one value over the other, at today's yield.
-    pickup = np.nan_to_num(degree * (to_maturity - rate))
+    pickup = np.nan_to_num(degree * np.maximum(np.minimum(to_maturity, HIGHEST_YIELD) - rate, 0))
     counted_pickup = pickup * np.clip((duration - shorter) / _NEAREST_CALL, 0, 1)
     above_call = counted_pickup * (duration + longer)
     called = bond_math.clean_price(rate, coupon, calls.years, frequency, calls.price)
@@ -76,11 +77,12 @@ def read_extension(bonds: Priced, coupons: Coupons, calls: Calls, log: Log, desc
     )
 
 
-def _degree_of_call(bonds: Priced, full_duration: Array) -> Array:
-    """From 0 to 1: how surely a call is what makes the file's duration short."""
+def _degree_of_call(bonds: Priced, has_call: Mask, full_duration: Array) -> Array:
+    """From 0 to 1: how surely a call, and not distress, makes a bond's duration short or its yield low."""
     by_duration = np.interp(bonds.duration / np.maximum(full_duration, 1e-9), _SHORT_DURATION, (1, 0))
+    by_duration = np.where(bonds.amortises, 0.0, np.nan_to_num(by_duration))
     by_price = np.interp(np.nan_to_num(bonds.price, nan=1.0), _CALLABLE_PRICE, (0, 1))
-    return np.where(bonds.amortises, 0.0, np.nan_to_num(by_duration * by_price))
+    return np.asarray(np.where(has_call, 1.0, by_duration) * by_price)
 
 
 def _note(has_call: Mask, longer: Array, log: Log, describe: Describe) -> None:
