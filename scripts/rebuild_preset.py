@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from creditfolio.history.default_rates import fit_defaults, read_defaults
@@ -27,7 +26,7 @@ from creditfolio.ratings import NOTCH, SCALE, SP_PD, letter_grade
 CENTURY, MOODYS, SP, FRENCH, ALTMAN = (
     "baa_less_aaa.csv", "SFEMoodydefault.csv", "SP_defaults.csv", "F-F_Research_Data_Factors.csv", "credloss.csv",
 )  # fmt: skip
-ICE = {"AAA": "BAMLC0A1CAAA.csv", "BBB": "BAMLC0A4CBBB.csv", "BB": "BAMLH0A1HYBB.csv", "high yield": "BAMLH0A0HYM2.csv"}
+BY_GRADE = "oas_by_grade_and_maturity.csv"
 CREDITS = {
     CENTURY: "Moody's Baa less Aaa yield",
     MOODYS: "Moody's default rates by grade",
@@ -35,15 +34,15 @@ CREDITS = {
     ALTMAN: "Altman's losses given default",
 }
 FITTED = (
-    "spread_volatility", "spread_reversion", "spread_dof", "spread_correlation", "market_pd_weight", "recovery_sd",
-    "recovery_correlation", "equity_premium", "equity_volatility", "equity_correlation", "equity_spread_correlation",
+    "spread_volatility", "spread_reversion", "spread_dof", "spread_skew", "spread_correlation", "market_pd_weight",
+    "recovery_sd", "recovery_correlation", "equity_premium", "equity_volatility", "equity_correlation",
+    "equity_spread_correlation",
 )  # fmt: skip
 
 SP_COUNTED = 20 / 36  # the years with counts, of those in the averages
 
 # The judgements.
 OBLIGORS = 300  # in each of Moody's grades, whose counts are not published with the rates
-HIGH_YIELD_MIX = {"BB+": 0.15, "BB": 0.15, "BB-": 0.15, "B+": 0.15, "B": 0.15, "B-": 0.12, "CCC": 0.13}
 OWN_VOLATILITY = 0.2
 TOLERANCE = 0.003
 
@@ -76,29 +75,17 @@ def pd_table(folder: Path, until: date | None) -> tuple[pd.Series, dict[str, Any
 
 
 def typical_spreads(ice: dict[str, SpreadSeries], pds: pd.Series) -> pd.Series:
-    """Geometric means where there is an index of the grade, and log-linear between.
-
-    BB's short series is carried over by its ratio to all high yield. B is put at all high yield, and CCC where the
-    whole mix then is too. Below CCC spreads rise with the pd.
-    """
-    logs = {grade: series.logs.mean() for grade, series in ice.items()}
-    whole = logs.pop("high yield")
-    logs["BB"] = whole + (ice["BB"].logs - ice["high yield"].logs).mean()
-
-    def ladder(worst: float) -> pd.Series:
-        known = logs | {"B": whole, "CCC": worst}
-        filled = np.exp(np.interp(range(len(SCALE)), [NOTCH[grade] for grade in known], list(known.values())))
-        return pd.Series(filled, SCALE) * (pds / pds["CCC"]).clip(lower=1)
-
-    mix = pd.Series(HIGH_YIELD_MIX)
-    return ladder(brentq(lambda worst: (ladder(worst) * mix).sum() - math.exp(whole), whole, whole + 3))
+    """Each letter grade's geometric mean, and log-linear between. Below CCC spreads rise with the pd."""
+    logs = np.interp(range(len(SCALE)), [NOTCH[grade] for grade in ice], [each.logs.mean() for each in ice.values()])
+    return pd.Series(np.exp(logs), SCALE) * (pds / pds["CCC"]).clip(lower=1)
 
 
 def rating_spreads(folder: Path, pds: pd.Series, until: date | None) -> tuple[Ladder, dict[str, Any]]:
     def read(name: str, last: date | None = None) -> SpreadSeries:
         return read_spreads(folder / name, last, Log())[0]
 
-    ice, century = {grade: read(name) for grade, name in ICE.items()}, fit_spreads(read(CENTURY, until))
+    ice = {each.grade: each for each in read_spreads(folder / BY_GRADE, None, Log()) if each.grade}
+    century = fit_spreads(read(CENTURY, until))
     lift = long_run_lift(century.reversion.value, century.volatility.value)
     spreads = typical_spreads(ice, pds) * lift
     note = f"Geometric means times {lift:.3f}, the level from which the model expects no change."
@@ -106,11 +93,11 @@ def rating_spreads(folder: Path, pds: pd.Series, until: date | None) -> tuple[La
         later = read(CENTURY).logs.reindex(ice["BBB"].logs.index).mean()
         spreads *= math.exp(century.series.logs.mean() - later)
         note += " Scaled to the earlier years' level of Baa less Aaa."
-    means = {grade: fit_spreads(ice[grade]).typical for grade in ("AAA", "BBB", "high yield")}
+    means = {grade: fit_spreads(series).typical for grade, series in ice.items()}
     relative = [each.error / each.value for each in means.values()]
-    errors = spreads * np.interp(range(len(SCALE)), [NOTCH[grade] for grade in ("AAA", "BBB", "B")], relative)
+    errors = spreads * np.interp(range(len(SCALE)), [NOTCH[grade] for grade in ice], relative)
     return Ladder(pds, spreads, lift), {
-        "source": "ICE BofA option-adjusted spreads of AAA, BBB, BB and all high yield; judgement between and below",
+        "source": "ICE BofA option-adjusted spreads of the seven letter grades; judgement between and below them",
         "years": source_of(means["BBB"])["years"],
         "standard_error": {grade: rounded(error, 2) for grade, error in errors.items()},
         "note": note,
@@ -123,7 +110,7 @@ def preset_text(folder: Path, until: date | None = None) -> str:
     found = fit_histories(
         ladder, folder / MOODYS, OBLIGORS, [folder / CENTURY], folder / FRENCH, folder / ALTMAN, until
     )
-    values: dict[str, Any] = {"migration": "sp", "constant_duration": True}
+    values: dict[str, Any] = {"migration": "sp", "constant_duration": True, "recovery_of": "face"}
     sources: dict[str, dict[str, Any]] = {
         "migration": {
             "source": "S&P Global's one-year transition rates",
@@ -131,6 +118,10 @@ def preset_text(folder: Path, until: date | None = None) -> str:
             "note": "Published with no standard error; taking them as exact is a judgement.",
         },
         "constant_duration": {"source": "judgement", "note": "Funds and indices replace bonds as they age."},
+        "recovery_of": {
+            "source": "judgement",
+            "note": "The agencies and Altman give recoveries as shares of face value.",
+        },
     }
     for name in FITTED:
         values[name], sources[name] = rounded(found.figures[name].value, 3), source_of(found.figures[name])

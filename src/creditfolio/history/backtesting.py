@@ -14,6 +14,7 @@ from creditfolio.history import scores
 from creditfolio.history.equities import RISK_FREE
 from creditfolio.history.estimates import BLOCK_YEARS
 from creditfolio.history.forecasts import BANDS, Forecast, for_many_dates, forecast
+from creditfolio.history.likeness import check_returns, doubt_outcomes
 from creditfolio.history.series import read_dated
 from creditfolio.history.spread_moves import spread_column
 from creditfolio.holdings.log import Log
@@ -130,10 +131,11 @@ def _refuse_what_history_lacks(model: DefaultModel, investor: Investor) -> None:
 
 def _starts(source: Any, every: int, log: Log) -> tuple[str, pd.DataFrame]:
     """The history's first month and each `every` after it."""
-    table = read_dated(source, "the history", log)
+    table = read_dated(source, "the history", log, of_periods=False)
     spread, rate, outcome = map(table.find, ("spread|oas", RISK_FREE, "excess(?:return)?"))
     if spread is None or rate is None or outcome is None:
         raise table.lacks("date, spread, risk_free and the next twelve months' excess_return")
+    check_returns(f"{table.name}: '{table.headers[outcome]}'", table.numbers(outcome))
     columns = {"spread": spread_column(table, spread)}
     for key, column, usual in (("risk_free", rate, 0.01), ("excess_return", outcome, 0.04)):
         columns[key] = values = table.rates([column], usual)[:, 0]
@@ -151,6 +153,7 @@ def _starts(source: Any, every: int, log: Log) -> tuple[str, pd.DataFrame]:
             f"{table.name} is too short: it gives {counted(len(starts), 'start')}, and a back-test needs at least "
             f"{_LEAST_STARTS}. Give a longer history, or a smaller --every."
         )
+    doubt_outcomes(table.name, monthly, log)
     return table.name, starts
 
 

@@ -25,6 +25,8 @@ SCORES = (-6.0, 6.0)  # of a pd: 1e-9 to 1 - 1e-9
 WIDEST = 3.0  # a correlation of 90%
 _FLAT = 1e-3  # a width below this is a correlation of zero
 _USUAL_RATE = 0.02  # of a series that names no grade, to tell percent from fractions
+_USUAL_SAFE_RATE = 0.001  # of all investment grade
+_DASHES = ("-", "--", "\N{EN DASH}", "\N{EM DASH}")
 _OBLIGORS = r"(?:n|no|num|number)?(?:of)?(?:obligors?|issuers?|firms?|companies)|n"
 _DEFAULTS = r"(?:n|no|num|number)?(?:of)?(?:defaults|defaulters|defs)|default"
 _RATE = r"(?:default)?rates?|pd"
@@ -115,11 +117,27 @@ def _cohorts(table: DatedTable, label: str, total: int | None, failed: int) -> p
         if total is None:
             return rows
     rows["obligors"] = table.numbers(total)
-    rows["defaults"] = rows.pop("rate") * rows["obligors"] if "rate" in rows else table.numbers(failed)
+    rows["defaults"] = rows.pop("rate") * rows["obligors"] if "rate" in rows else _counts(table, failed)
     table.refuse((rows["obligors"] < 0).to_numpy(), total, "is below zero. Correct it.")
     wrong = (rows["defaults"] < 0) | (rows["defaults"] > rows["obligors"])
     table.refuse(wrong.to_numpy(), failed, "is not between zero and the number of obligors. Correct it.")
     return rows
+
+
+def _counts(table: DatedTable, column: int) -> Array:
+    """In a column that never says 0, a dash is no default."""
+    counts = table.numbers(column)
+    dashes = np.array([to_text(cell) in _DASHES for cell in table.cells[column]], bool)
+    if dashes.any() and not (counts == 0).any():
+        table.log.assume(f"In {table.name}, a dash under '{table.headers[column]}' is no default.")
+        return np.where(dashes, 0.0, counts)
+    return counts
+
+
+def _usual_rate(grade: str | None, header: str) -> float:
+    if re.search(r"(?<!non)(?<!non[- ])(?<!sub[- ])inv\w*\W*gr|\big\b", header, re.IGNORECASE):
+        return _USUAL_SAFE_RATE
+    return SP_PD.get(grade or "", _USUAL_RATE)
 
 
 def _rates(table: DatedTable, column: int, grades: pd.Series | None) -> Array:
@@ -128,7 +146,7 @@ def _rates(table: DatedTable, column: int, grades: pd.Series | None) -> Array:
     if grades is None:
         columns = [at for at in table.figure_columns() if parse_rating(without_unit(table.headers[at]))] or columns
         grades = pd.Series([parse_rating(without_unit(table.headers[at])) for at in columns])
-    usual = float(np.mean([SP_PD.get(grade, _USUAL_RATE) for grade in grades]))
+    usual = float(np.mean([_usual_rate(grade, table.headers[column]) for grade in grades]))
     rates = table.rates(columns, usual)[:, columns.index(column)]
     table.refuse((rates < 0) | (rates > 1), column, "is not a rate from 0 to 100%. Correct it.")
     return rates

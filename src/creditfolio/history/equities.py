@@ -9,12 +9,14 @@ import pandas as pd
 
 from creditfolio.errors import InputError
 from creditfolio.history.estimates import Estimate, jackknife, require_years, rows_a_year, years_of
+from creditfolio.history.likeness import check_bill_returns, check_returns
 from creditfolio.history.series import read_dated
 from creditfolio.holdings.log import Log
 from creditfolio.numerics.arrays import Array
 
 RISK_FREE = r"rf|riskfree(?:rate|return)?|rfree|tbill"
 _USUAL_SIZE = 0.15  # of a year's return; that of a shorter period goes with the square root of its length
+_NO_RATE = 0.002  # a year
 _DAYS_A_YEAR = 365.25
 
 
@@ -47,6 +49,13 @@ def fit_equities(source: Any, until: date | None, log: Log) -> EquityFit:
     return EquityFit(name, Estimate(values[0], errors[0], sample), Estimate(values[1], errors[1], sample), shocks)
 
 
+def _is_in_fractions(written: Array, read: Array, per_year: float) -> bool:
+    """Whether cash was read as percent, and then earns nothing, in figures too fine for a time of zero rates."""
+    written, read = written[~np.isnan(written)], read[~np.isnan(read)]
+    is_fine = np.abs(written - written.round(3)).max(initial=0) > 1e-9
+    return bool(is_fine and read.max() < written.max() and read.min() > 0 and read.max() * per_year < _NO_RATE)
+
+
 def _read(source: Any, until: date | None, log: Log) -> tuple[str, pd.DataFrame]:
     """The log growth of the equity and of cash, by month; by quarter or year where the rows are that far apart."""
     table = read_dated(source, "the equity returns", log, until)
@@ -58,15 +67,17 @@ def _read(source: Any, until: date | None, log: Log) -> tuple[str, pd.DataFrame]
         raise InputError(f"{table.name} has {table.dates[table.dates.duplicated()][0]:%Y-%m-%d} twice. Keep one row.")
     require_years(table.name, table.dates.year.nunique(), until)
     days = float(np.median(np.diff(table.dates.sort_values()) / np.timedelta64(1, "D")))
+    check_returns(f"{table.name}: '{table.headers[column]}'", table.numbers(column))
     columns = [column] if cash is None else [column, cash]
     rates = table.rates(columns, _USUAL_SIZE * np.sqrt(days / _DAYS_A_YEAR))
     risk_free = np.zeros(len(rates)) if cash is None else rates[:, 1]
     if cash is None:
         log.assume(f"{table.name} has no risk-free return, so excess returns are compounded by themselves.")
-    elif np.nan_to_num(risk_free).mean() * _DAYS_A_YEAR / days > _USUAL_SIZE:
-        raise InputError(
-            f"{table.name}: '{table.headers[cash]}' looks like a rate a year. Give each period's own risk-free return."
-        )
+    else:
+        if _is_in_fractions(table.numbers(cash), risk_free, _DAYS_A_YEAR / days):
+            log.assume(f"{table.name} has '{table.headers[cash]}' in fractions, unlike the returns beside it.")
+            risk_free = table.numbers(cash)
+        check_bill_returns(f"{table.name}: '{table.headers[cash]}'", risk_free, _DAYS_A_YEAR / days)
     equity = rates[:, 0] + (0 if excess is None else risk_free)
     table.refuse(np.minimum(equity, risk_free) <= -0.99, column, "loses everything. Correct it, or leave it empty.")
     growth = pd.DataFrame({"equity": np.log1p(equity), "risk_free": np.log1p(risk_free)}, table.dates)

@@ -27,7 +27,7 @@ LONG_HISTORY = 50  # years; a shorter one overstates a reversion of 0.2 by more 
 _METHODS = {
     "correlation": "Defaults: maximum likelihood of the one-factor probit model.",
     "spread_volatility": "Spreads: least squares of the twelve-month change in the month-end log spread on its level, "
-    "and maximum likelihood for the tail.",
+    "and maximum likelihood for the skew t of what is left.",
     "equity_premium": "Equity: moments of twelve-month returns.",
     "recovery": "Recovery: moments, every year counting alike.",
     "market_pd_weight": "Defaults against the other histories: one likelihood.",
@@ -45,6 +45,7 @@ class Fit(Result):
     spread_reversion: float | None
     spread_volatility: float | None
     spread_dof: float | None
+    spread_skew: float | None
     long_run_spread: float | None  # of the longest series: where next year's expected spread equals this year's
     rating_spreads: Figures[float] | None  # the same, for each series that is of one rating
     spread_correlation: float | None
@@ -168,6 +169,7 @@ def _fit_spreads(found: Fitted, sources: list[Any], until: date | None) -> Sprea
     figures["spread_volatility"] = longest.volatility
     if math.isfinite(longest.dof.value):
         figures["spread_dof"] = longest.dof
+        figures["spread_skew"] = longest.skew
     else:
         log.assume(f"The moves of {name} have no fatter a tail than the normal law, so spread_dof is left out.")
     if not LEAST_REVERSION <= reversion <= 1:

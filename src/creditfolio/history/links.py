@@ -14,6 +14,7 @@ from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array
 from creditfolio.units import percent
 
+_LEAST_LINK = 0.15
 _MOST_WEIGHT = 3.0  # sought this far either way, so that a weight outside 0 to 1 shows as such
 
 
@@ -26,6 +27,11 @@ def equity_with_spreads(equity: EquityFit, spreads: SpreadFit, notes: Notes) -> 
     per_year = rows_a_year(both.index)
     (value,), (error,) = jackknife(lambda rows: np.corrcoef(rows.T).ravel()[1:2], both.to_numpy(), per_year)
     sample = f"{names}, {years_of(both.index.union(both.index + 12))}"
+    if value < _LEAST_LINK:
+        notes.warn(
+            f"In {names}, equities rise as spreads tighten with a correlation of only {value:.2f}, where 0.5 to 0.7 is "
+            "usual. Check that both date a period by its end."
+        )
     return {"equity_spread_correlation": Estimate(value, error, sample)}
 
 

@@ -1,13 +1,18 @@
 """Any file of figures by date, freed of its titles, footers and units."""
 
 import calendar
+import io
 import math
+import os
 import re
+import zipfile
+import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from itertools import zip_longest
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +21,7 @@ import pandas as pd
 from creditfolio.errors import InputError, name_some
 from creditfolio.holdings.cells.dates import date_order, parse_date
 from creditfolio.holdings.cells.numbers import decimal_evidence, is_number, parse_numbers
-from creditfolio.holdings.formats.grid import Cell, Grid, filled, to_text
+from creditfolio.holdings.formats.grid import Cell, Grid, check_size, filled, to_text
 from creditfolio.holdings.formats.sources import open_source
 from creditfolio.holdings.log import Log
 from creditfolio.numerics.arrays import Array, Mask
@@ -24,6 +29,8 @@ from creditfolio.units import counted
 
 _YEAR = re.compile(r"(1[89]\d\d|20\d\d)(?:[.,]0+)?\*?")
 _MONTH = re.compile(r"(1[89]\d\d|20\d\d)(?:[-/]|-?M)?(0[1-9]|1[0-2])(?:[.,]0+)?")
+_NAMED_MONTH = re.compile(r"([^\W\d_]{3,9})\.?[-/ ]'?(\d\d|\d{4})")
+_MISSING = ("-99.99", "-999", "-999.0")  # as Kenneth French marks a gap
 _ISO = re.compile(r"(?:1[89]|20)\d\d-\d\d-\d\d")
 _DATE_HEADER = re.compile(r"(?:observation_?)?date|time|year|month|period|cohort|yyyymm")
 _SUMMARY = re.compile(
@@ -36,6 +43,8 @@ _STATED_UNITS = {
 }
 _UNITS = {"fraction": (1.0, "fractions"), "%": (100.0, "percent"), "bp": (1e4, "basis points")}
 _UNITS_JUDGED = "Units are judged by size, unless a header ends in (%), (bp) or (fraction)."
+_SURELY_FRACTIONS = 3  # times what is typical; larger figures that are read as fractions get a note too
+_PERIODS = {1: "month", 3: "quarter", 12: "year"}
 _SAMPLE_ROWS = 200
 
 
@@ -88,7 +97,7 @@ class DatedTable:
         if (bare := ~named & ~np.isnan(values)).any() and (size := float(np.abs(values[bare]).mean())):
             unit = min(units, key=lambda each: abs(math.log(size / _UNITS[each][0] / typical)))
             values[bare] /= _UNITS[unit][0]
-            if unit != "fraction":
+            if unit != "fraction" or size > _SURELY_FRACTIONS * typical:
                 headers = name_some(f"'{self.headers[column]}'" for column in columns)
                 self.log.assume(_UNITS_JUDGED, f"{self.name} has {headers} in {_UNITS[unit][1]}.")
         return values
@@ -136,6 +145,10 @@ def period_end(cell: Cell, order: str | None = None) -> date | None:
         return date(int(year[1]), 12, 31)
     if month := _MONTH.fullmatch(text):
         return date(int(month[1]), int(month[2]), calendar.monthrange(int(month[1]), int(month[2]))[1])
+    if (named := _NAMED_MONTH.fullmatch(text)) and (
+        day := parse_date(f"1 {named[1]} {named[2]}", "dmy", date.today().year)
+    ):
+        return day.replace(day=calendar.monthrange(day.year, day.month)[1])
     with suppress(ValueError):  # also before 1900, where no bond's date is sought
         if _ISO.fullmatch(text):
             return date.fromisoformat(text)
@@ -150,9 +163,12 @@ def last_date(until: object) -> date | None:
     return found
 
 
-def read_dated(source: Any, what: str, log: Log, until: date | None = None) -> DatedTable:
-    """The first table by date in a file or frame; of a workbook, on its longest sheet."""
-    opened = open_source(source, log, what=what)
+def read_dated(source: Any, what: str, log: Log, until: date | None = None, of_periods: bool = True) -> DatedTable:
+    """The first table by date in a file or frame; of a workbook, on its longest sheet.
+
+    Where the figures are `of_periods`, each is dated by the day on which its period ends.
+    """
+    opened = open_source(_unzipped(source), log, what=what)
     grid = max(opened.grids, key=lambda each: len(each.rows), default=Grid([]))
     if len(opened.grids) > 1:
         log.assume(f"Of the sheets in {opened.name}, the longest is read: {grid.name}.")
@@ -169,24 +185,70 @@ def read_dated(source: Any, what: str, log: Log, until: date | None = None) -> D
             log.assume(f"{opened.name} has a second table from {place(at)}, which is not read.")
             break
         if day := period_end(cell, order):
-            if until is None or day <= until:
-                kept[at] = day
+            kept[at] = day
         elif _SUMMARY.search(to_text(cell).lower()):
             log.assume(f"{opened.name} {place(at)}, '{cell}', is a summary, and is not read.")
         elif any(map(is_number, others)):
             problem = f"'{to_text(cell)}' is not a date that reads one way only. Write it like 2025-03-31."
             log.faults.append((at, f"{opened.name} {place(at)}: {problem}"))
     log.raise_faults()
+    if of_periods:
+        kept = _at_period_ends(kept, opened.name, log)
+    kept = {at: day for at, day in kept.items() if until is None or day <= until}
     if not kept:
         raise InputError(f"{opened.name} has nothing up to {until}. Give a later --until, or an older history.")
-    figures = [at for at in range(width) if at != column]
-    cells = [[rows[row][at] for row in kept] for at in figures]
+    figures = _beside_dates([rows[row] for row in kept], headers, column, opened.name, log)
+    cells = [["" if to_text(rows[row][at]) in _MISSING else rows[row][at] for row in kept] for at in figures]
     mark, doubtful = decimal_evidence(cell for each in cells for cell in each)
     mark = mark or ("," if doubtful and "," in doubtful and grid.separator == ";" else ".")
     headers = [headers[at] for at in figures]
     return DatedTable(
         opened.name, pd.DatetimeIndex(list(kept.values())), [*map(place, kept)], headers, cells, mark, log
     )
+
+
+def _unzipped(source: Any) -> Any:
+    """The one file in a zip archive, which is how Kenneth French's come. Any other source is left as it is."""
+    if not isinstance(source, str | os.PathLike) or Path(source).suffix.lower() != ".zip":
+        return source
+    try:
+        with zipfile.ZipFile(Path(source).expanduser()) as archive:
+            (member,) = (each for each in archive.infolist() if not each.is_dir())
+            check_size(member.filename, size=member.file_size)
+            file = io.BytesIO(archive.read(member))
+    except InputError:
+        raise
+    except (OSError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        raise InputError(f"{source} cannot be read as a zip archive of one file. Unpack it, and give that.") from None
+    file.name = member.filename
+    return file
+
+
+def _at_period_ends(days: dict[int, date], name: str, log: Log) -> dict[int, date]:
+    """FRED dates a month, a quarter or a year by its first day, and so do tables of cohorts."""
+    months = np.unique([12 * day.year + day.month for day in days.values()])
+    if len(months) < 3 or any(day.day != 1 for day in days.values()):
+        return days
+    length = int(np.diff(months).min())
+    if length not in _PERIODS:
+        return days
+    log.assume(
+        f"{name} dates each {_PERIODS[length]} by its first day, so each figure counts as of that {_PERIODS[length]}'s "
+        "end. If it is the opening figure, date it a day earlier."
+    )
+    return {at: (day + pd.offsets.MonthEnd(length)).date() for at, day in days.items()}
+
+
+def _beside_dates(rows: list[list[Cell]], headers: list[str], column: int, name: str, log: Log) -> list[int]:
+    """The columns that these dates serve. Where the header comes again over other dates, a second series begins."""
+    for at in range(column + 1, len(headers)):
+        is_date_header = headers[at] == headers[column] != "" or _DATE_HEADER.fullmatch(headers[at].lower())
+        has_other_dates = is_date_header and _is_dated(rows[0][at]) and any(row[at] != row[column] for row in rows)
+        others = [f"'{each}'" for each in headers[at + 1 :] if each]
+        if has_other_dates and others and any(headers[column + 1 : at]):
+            log.warn(f"In {name}, {name_some(others)} has dates of its own, and is not read. Give it its own file.")
+            return [each for each in range(at) if each != column]
+    return [at for at in range(len(headers)) if at != column]
 
 
 def _header(above: list[list[Cell]], column: int, name: str) -> tuple[int, list[str]]:

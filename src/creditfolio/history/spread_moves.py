@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
-from scipy.special import gammaln, ndtri, stdtr
 
-from creditfolio.errors import InputError
+from creditfolio.errors import InputError, name_some
 from creditfolio.history.estimates import Estimate, jackknife, require_years, rows_a_year, years_of
+from creditfolio.history.likeness import check_spreads
 from creditfolio.history.series import DatedTable, read_dated, without_unit
+from creditfolio.history.skew_t import fit_skew_t, normal_scores
 from creditfolio.holdings.cells.ratings import parse_rating
 from creditfolio.holdings.log import Log
 from creditfolio.numerics.arrays import Array
@@ -26,8 +26,9 @@ FRED_GRADES = {
     "BAMLH0A2HYB": "B", "BAMLH0A3HYC": "CCC",
 }  # fmt: skip
 _USUAL_SPREAD = 0.025  # with it, a mean from 25 bp to 2,500 bp is read in its own unit
+_OFTEN_NEGATIVE = 0.15  # of its rows, as a column of changes is
 _MOST_JUMP = 30  # a cell this far from those around it is in another unit
-_FATTEST, _THINNEST = 2.5, 100.0  # degrees of freedom; beyond the second a history cannot tell the tail from normal
+_THINNEST = 100.0  # degrees of freedom; beyond them a history cannot tell the tail from normal
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,11 @@ def read_spreads(source: Any, until: date | None, log: Log) -> list[SpreadSeries
     table = read_dated(source, "the spreads", log, until)
     named = table.find("spread|oas")
     columns = table.figure_columns() if named is None else [named]
+    changes = [column for column in columns if np.mean(table.numbers(column) < 0) > _OFTEN_NEGATIVE]
+    if changes and len(changes) < len(columns):
+        listed = name_some(f"'{table.headers[column]}'" for column in changes)
+        log.assume(f"In {table.name}, {listed} is often below zero, and so is no spread and is not read.")
+        columns = [column for column in columns if column not in changes]
     if not columns:
         raise table.lacks("a column of spreads")
     found = []
@@ -83,6 +89,7 @@ def read_spreads(source: Any, until: date | None, log: Log) -> list[SpreadSeries
         require_years(name, series.years, until)
         if series.pairs["change"].std() < 1e-6 or series.pairs["level"].std() < 1e-6:
             raise InputError(f"{name} does not move, or moves alike every year. Check that it holds spreads.")
+        check_spreads(name, header, series.pairs["change"], series.logs)
         found.append(series)
     return found
 
@@ -93,47 +100,38 @@ class SpreadFit:
     reversion: Estimate
     volatility: Estimate
     dof: Estimate  # infinite where the tail is no fatter than normal
+    skew: Estimate
     typical: Estimate  # the geometric mean, with the relative error of the long-run level
     shocks: pd.Series  # the normal X of the twelve months after each month
 
 
 def fit_spreads(series: SpreadSeries) -> SpreadFit:
-    """Least squares of the twelve-month change on the level, and the most likely Student t for what is left."""
+    """Least squares of the twelve-month change on the level, and the most likely skew t for what is left."""
     pairs = series.pairs
 
     def figures(rows: Array) -> Array:
         reversion, residuals = _regression(rows)
         level, change = rows.mean(0)
         long_run = level + (change + residuals.var() / 2) / max(reversion, LEAST_REVERSION)
-        return np.array([reversion, residuals.std(), _inverse_dof(residuals / residuals.std()), long_run])
+        return np.array([reversion, residuals.std(), *fit_skew_t(residuals / residuals.std()), long_run])
 
     values, errors = jackknife(figures, pairs.to_numpy(), rows_a_year(pairs.index))
-    reversion, volatility, inverse = (Estimate(values[at], errors[at], series.sample) for at in range(3))
+    reversion, volatility, inverse, skew = (Estimate(values[at], errors[at], series.sample) for at in range(4))
     mean = math.exp(series.logs.mean())
     shocks = _regression(pairs.to_numpy())[1] / volatility.value
     dof = Estimate(math.inf, math.nan, series.sample)
-    if inverse.value > 1 / _THINNEST:
+    is_normal = inverse.value <= (1 - abs(skew.value)) / _THINNEST  # even in the fatter tail
+    if not is_normal:
         dof = Estimate(1 / inverse.value, inverse.error / inverse.value**2, series.sample)
-        shocks = np.asarray(ndtri(stdtr(dof.value, shocks * math.sqrt(dof.value / (dof.value - 2)))))
-    typical = Estimate(mean, mean * errors[3], series.sample)
-    return SpreadFit(series, reversion, volatility, dof, typical, pd.Series(shocks, pairs.index))
+        shocks = normal_scores(shocks, dof.value, skew.value)
+    typical = Estimate(mean, mean * errors[4], series.sample)
+    return SpreadFit(series, reversion, volatility, dof, skew, typical, pd.Series(shocks, pairs.index))
 
 
 def _regression(rows: Array) -> tuple[float, Array]:
     level, change = (rows - rows.mean(0)).T
     reversion = -float(level @ change) / max(float(level @ level), 1e-300)
     return reversion, change + reversion * level
-
-
-def _inverse_dof(shocks: Array) -> float:
-    """1 / dof of the Student t with a variance of one that makes `shocks` most likely."""
-
-    def cost(inverse: float) -> float:
-        dof = 1 / inverse
-        constant = gammaln((dof + 1) / 2) - gammaln(dof / 2) - math.log(dof - 2) / 2
-        return float((dof + 1) / 2 * np.log1p(shocks**2 / (dof - 2)).mean() - constant)
-
-    return float(minimize_scalar(cost, bounds=(0.1 / _THINNEST, 1 / _FATTEST), method="bounded").x)
 
 
 def long_run_lift(reversion: float, volatility: float) -> float:

@@ -63,6 +63,9 @@ class DefaultModel:
         "table", "FILE", "The pd of each rating, for bonds whose pd came from the shipped table.", None, inline=True)
     market_pd_weight: Rate | None = declare(
         "rate", "W", "How far each pd moves toward the one that its spread implies.", _DEFAULTS, needs="rating_spreads")
+    recovery_of: Literal["value", "face"] | None = declare(
+        "choice", "BASIS", "value, or face: what a recovery is a share of.", _DEFAULTS,
+        words=("value", "face"), default="value")
     recovery_sd: Rate | None = declare(
         "rate", "RATE", "Standard deviation of a beta-distributed recovery.", _DEFAULTS, high=0.5)
     recovery_correlation: Rate | None = declare(
@@ -89,6 +92,9 @@ class DefaultModel:
     spread_dof: float | None = declare(
         "number", "NU", "Fat tails: spread moves are Student t with these degrees of freedom.", _MARKET,
         low=2, high=math.inf, above=True, part="spread_volatility")
+    spread_skew: Rate | None = declare(
+        "rate", "L", "With --spread-dof: above 0, spreads jump up and drift down.", _MARKET,
+        low=-1, part="spread_volatility")
     issuer_spread_volatility: Rate | None = declare(
         "rate", "RATE", "Annual volatility of each issuer's own spread moves.", _MARKET, high=2)
     constant_duration: bool = declare("switch", None, "The fund keeps its duration as time passes.", _MARKET)

@@ -19,6 +19,7 @@ RISKS = {
     "spread_moves": "With spread moves",
     "constant_duration": "With constant duration",
     "fat_tails": "With fat tails",
+    "skewed_tails": "With spreads that jump up",
     "issuer_spreads": "With issuers' own moves",
     "market_pds": "With the market's pds",
     "spread_drift": "With your view of spreads",

@@ -34,13 +34,13 @@ class QuadratureRule(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def _table(function: Callable[[Array, float], Array], dof: float) -> Array:
-    return function(_SCORES, dof)
+def _table(function: Callable[..., Array], *shape: float) -> Array:
+    return function(_SCORES, *shape)
 
 
-def tabulated(function: Callable[[Array, float], Array], scores: Array, dof: float) -> Array:
+def tabulated(function: Callable[..., Array], scores: Array, *shape: float) -> Array:
     """A smooth function of normal scores that SciPy takes microseconds a point for, read off a table."""
-    return np.interp(scores, _SCORES, _table(function, dof))
+    return np.interp(scores, _SCORES, _table(function, *shape))
 
 
 def _normalised(logs: Array) -> Array:

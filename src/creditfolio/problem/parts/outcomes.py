@@ -16,6 +16,7 @@ from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array, Index
 from creditfolio.problem.parts.coupons import default_dates, with_default_dates
 from creditfolio.problem.parts.grades import Grades
+from creditfolio.problem.parts.recoveries import recovery_multiples
 from creditfolio.problem.parts.survivors import build_ladders, spreads_with_repayment
 from creditfolio.ratings import SP_SOURCE
 from creditfolio.units import counted, percent
@@ -55,14 +56,18 @@ def build_outcomes(book: Book, grades: Grades, investor: Investor) -> tuple[Outc
     _note_horizon(book, model, notes)
 
     rows: Index | slice = slice(None) if book.owner is None else book.owner
-    outcomes = replace(by_issuer.of(rows), lgd=1 - book.numbers["recovery"])
+    multiples = recovery_multiples(book, model, notes)
+    recovery = book.of_bonds("recovery") * multiples
+    outcomes = replace(by_issuer.of(rows), lgd=1 - book.average(recovery))
     if marks_to_market(model):
-        outcomes = replace(outcomes, ladders=build_ladders(book, model, notes), spreads=_moves(model, notes))
+        outcomes = replace(
+            outcomes, ladders=build_ladders(book, 1 - recovery, model, notes), spreads=_moves(model, notes)
+        )
     if len(states_by_date) > 1:
         cumulative_pd = np.column_stack([states[rows, 0] for states in states_by_date])
         spreads = paid_spreads(book, grades)
         outcomes = with_default_dates(outcomes, cumulative_pd, spreads, book, model, investor, notes)
-    return _with_recovery(outcomes, book, model, notes), annual[rows]
+    return _with_recovery(outcomes, book, book.average(multiples), model, notes), annual[rows]
 
 
 def _issuer_outcomes(grades: Grades, probability: Array) -> Outcomes:
@@ -133,8 +138,9 @@ def _states(grades: Grades, annual: Array, years: float) -> Array:
     return np.column_stack([pd, 1 - pd])
 
 
-def _with_recovery(outcomes: Outcomes, book: Book, model: DefaultModel, notes: Notes) -> Outcomes:
-    sd = np.nan_to_num(book.numbers["recovery_sd"], nan=float(model.recovery_sd or 0))
+def _with_recovery(outcomes: Outcomes, book: Book, multiple: Array, model: DefaultModel, notes: Notes) -> Outcomes:
+    """`multiple` [row] turns a deviation that is a share of face value into one of market value."""
+    sd = multiple * np.nan_to_num(book.numbers["recovery_sd"], nan=float(model.recovery_sd or 0))
     correlation = float(model.recovery_correlation or 0)
     if not sd.any():
         if correlation:
@@ -143,12 +149,12 @@ def _with_recovery(outcomes: Outcomes, book: Book, model: DefaultModel, notes: N
     most = np.sqrt(outcomes.lgd * (1 - outcomes.lgd))
     origin = model.origins.get("recovery_sd")
     from_preset = np.isnan(book.numbers["recovery_sd"]) & (origin is not None and origin.source == PRESET)
-    narrowed = from_preset & (sd > _WIDEST_RECOVERY * most)
+    narrowed = (from_preset | (multiple != 1)) & (sd > _WIDEST_RECOVERY * most)
     if narrowed.any():
         sd = np.where(narrowed, _WIDEST_RECOVERY * most, sd)
         notes.assume(
-            f"The recovery of {name_some(book.names[narrowed])} is too near 0 or 100% for the "
-            "preset's standard deviation, so that is narrowed."
+            f"The recovery of {name_some(book.names[narrowed])} is too near 0 or 100% for its "
+            "standard deviation, so that is narrowed."
         )
         if not sd.any():
             return outcomes
@@ -197,7 +203,7 @@ def _moves(model: DefaultModel, notes: Notes) -> SpreadMoves:
         volatility = used(model, "spread_volatility", notes)
         correlation = used(model, "spread_correlation", notes)
         dof = model.spread_dof if model.spread_dof and model.spread_dof < _NORMAL_DOF else None
-        moves = SpreadMoves(volatility, correlation, drift, dof, own)
+        moves = SpreadMoves(volatility, correlation, drift, dof, own, _skew(model, dof, notes))
         volatility_origin = " (a judgement; --spread-volatility)" if model.spread_volatility is None else ""
         correlation_origin = " (a judgement; --spread-correlation)" if model.spread_correlation is None else ""
         notes.assume(
@@ -205,3 +211,16 @@ def _moves(model: DefaultModel, notes: Notes) -> SpreadMoves:
             f"correlation of {percent(correlation, 0)} with a falling market{correlation_origin}."
         )
     return moves.over(model.horizon, reversion)
+
+
+def _skew(model: DefaultModel, dof: float | None, notes: Notes) -> float:
+    skew = float(model.spread_skew or 0)
+    if not skew or dof is None:
+        return 0.0
+    if dof * (1 - abs(skew)) <= 2:
+        raise InputError(
+            f"--spread-skew {skew:g} with --spread-dof {dof:g} leaves spread moves no finite variance. Keep the skew "
+            f"within {1 - 2 / dof:.2f} of zero, or raise the degrees of freedom."
+        )
+    notes.assume(f"Spread moves follow Jones and Faddy's skew t, with a skew of {skew:g}.")
+    return skew

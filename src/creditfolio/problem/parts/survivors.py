@@ -12,8 +12,8 @@ from creditfolio.problem.parts.grades import Grades
 from creditfolio.units import counted
 
 
-def build_ladders(book: Book, model: DefaultModel, notes: Notes) -> Ladders:
-    """Each row's bonds, with their durations at the horizon."""
+def build_ladders(book: Book, lgd: Array, model: DefaultModel, notes: Notes) -> Ladders:
+    """Each row's bonds, with their durations at the horizon. `lgd` is [bond]."""
     spread = book.credit_spreads()
     negative = spread < 0
     if negative.any():
@@ -39,7 +39,7 @@ def build_ladders(book: Book, model: DefaultModel, notes: Notes) -> Ladders:
         dts=to_maturity * spread,
         dts_to_call=to_call * spread,
         cushion=book.of_bonds("call_crossing") * (to_maturity - to_call),
-        lgd=1 - book.of_bonds("recovery"),
+        lgd=lgd,
     )
     return bonds.grouped(book.issuer_of, book.bond_share)
 

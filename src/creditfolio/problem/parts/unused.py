@@ -12,7 +12,7 @@ from creditfolio.problem.parts.grades import uses_market
 from creditfolio.problem.parts.outcomes import has_shock, marks_to_market
 
 _EQUITY = ("equity_premium", "equity_volatility", "equity_correlation", "equity_spread_correlation")
-_SHOCK = ("spread_correlation", "spread_dof", "equity_spread_correlation")
+_SHOCK = ("spread_correlation", "spread_dof", "spread_skew", "equity_spread_correlation")
 
 
 def note_unused(book: Book, model: DefaultModel, investor: Investor, notes: Notes) -> None:
@@ -22,6 +22,7 @@ def note_unused(book: Book, model: DefaultModel, investor: Investor, notes: Note
     conditions = (
         (_EQUITY, investor.equity is not None, "no equity is part of this question"),
         (_SHOCK, has_shock(model), "spreads do not move together"),
+        (("spread_skew",), model.spread_dof is not None, "it skews the tails that --spread-dof gives"),
         (("constant_duration",), marks_to_market(model), "there are no downgrades or spread moves"),
         (("rating_spreads",), is_by_grade, "there are no downgrades, reversion or pds from the market"),
         (("market_spreads",), uses_market(model), "it serves reversion, and downgrades with no --rating-spreads"),

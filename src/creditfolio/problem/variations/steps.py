@@ -14,6 +14,7 @@ from creditfolio.problem.prepare import Problem
 _STEPS = {
     "constant_duration": "constant_duration",
     "fat_tails": "spread_dof",
+    "skewed_tails": "spread_skew",
     "issuer_spreads": "issuer_spread_volatility",
     "market_pds": "market_pd_weight",
     "spread_drift": "spread_drift",
@@ -54,7 +55,7 @@ def _without(problem: Problem, name: str) -> Problem | None:
         if problem.losses.equity is None:
             return None
         return replace(problem.with_losses(equity=None), investor=replace(problem.investor, equity=None))
-    if not getattr(problem.model, name):
+    if not getattr(problem.model, name) or (name == "spread_skew" and not problem.losses.outcomes.spreads.skew):
         return None
     # `replace` would check the model again, and refuse a table that served only this input. A copy is not checked.
     model = copy.copy(problem.model)

@@ -19,7 +19,9 @@ _WORST_SHOWN = 5
 def _form(name: str) -> Callable[[float], str]:
     if name in ("long_run_spread", "rating_spreads"):
         return basis_points
-    return {"pd": lambda share: percent(share, 3), "spread_dof": "{:.1f}".format}.get(name, percent)
+    return {"pd": lambda share: percent(share, 3), "spread_dof": "{:.1f}".format, "spread_skew": "{:.2f}".format}.get(
+        name, percent
+    )
 
 
 def fit_document(result: Fit) -> Document:
