@@ -15,7 +15,13 @@ from creditfolio.models.nodes.quadrature import NodeSpec
 from creditfolio.portfolio import book_of
 from creditfolio.problem.prepare import prepare
 
-MARKET = {"issuer_spread_volatility": 0.25, "recovery_sd": 0.2, "recovery_correlation": 0.4, "spread_dof": 8}
+MARKET = {
+    "issuer_spread_volatility": 0.25,
+    "recovery_sd": 0.2,
+    "recovery_correlation": 0.4,
+    "spread_dof": 8,
+    "spread_skew": 0.3,
+}
 FRAME = ladders()
 BONDS = portfolio_of(FRAME)
 

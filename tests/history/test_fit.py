@@ -157,7 +157,7 @@ def test_the_longest_series_decides_and_a_graded_one_sets_its_level():
 
 def test_spreads_that_do_not_revert_get_no_long_run_level():
     spreads = HISTORY["spreads.csv"]
-    found = cf.fit(spreads=spreads.assign(spread=spreads["spread"] ** 0.1 / 100 * np.exp(spreads.index / 200)))
+    found = cf.fit(spreads=spreads.assign(spread=spreads["spread"] ** 0.5 / 100 * np.exp(spreads.index / 200)))
     assert found.long_run_spread is None
     assert "spread-reversion" not in found.to_toml()
 

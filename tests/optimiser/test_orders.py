@@ -210,8 +210,46 @@ def test_a_desks_own_list_of_trades():
 
 
 @pytest.mark.parametrize(
+    "trades",
+    [
+        "identifier,Transaction Type,Par\nBOND-0,Sell,{half:.0f}",
+        "identifier,side,Face (000s)\nBOND-0,sell,{thousands}",
+        "identifier,side,face\nBOND-0,sell,{thousands}k",
+        "identifier,side,face\nBOND-0,sell,50%",
+        "name,side,face\n{issuer} 6% {maturity},sell,{half:.0f}",
+        "issuer,coupon,maturity,side,face\n{issuer},6,{maturity},sell,{half:.0f}",
+    ],
+)
+def test_ways_to_sell_half_of_one_bond(trades):
+    frame, _ = fund(2)
+    half = frame["face"][0] / 2
+    text = trades.format(half=half, thousands=half / 1000, issuer=frame["issuer"][0], maturity=frame["maturity"][0])
+    assert read(frame, trades=file(text)).bonds["face"].tolist() == approx([half, *frame["face"][1:]])
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 99), st.booleans())
+def test_caps_below_the_minimum_trade_leave_the_other_bonds_to_take_an_inflow(seed, by_bond):
+    frame, _ = fund(12, seed)
+    limits = [FULL, cf.Only("buys"), cf.MaxTrade("25%"), cf.Lot(1000), cf.MinTrade(3e5)]
+    result = cf.optimize(read(frame), None, INVESTOR, limits, cash=1.2e6, by_bond=by_bond)
+    assert 0 <= result.cash["after"] < 1100
+    assert result.bond_trades["face"].min() >= 3e5
+
+
+def test_a_redemption_is_compared_with_the_fund_as_it_was():
+    bonds = read(fund()[0])
+    result = cf.optimize(bonds, None, INVESTOR, [FULL, cf.Only("sells")], cash=-0.45 * bonds.market_value)
+    assert result.before["allocation"] == approx(1)
+    assert result.before["volatility"] == approx(cf.risk(bonds).volatility, rel=1e-3)
+
+
+@pytest.mark.parametrize(
     ("trades", "words"),
     [
+        ("name,side,face\nIssuer 0 4% 2040-01-15,sell,1000", "not among the bonds"),
+        ("identifier,issuer,side,face\nBOND-0,Issuer 1,sell,1000", "and not of Issuer 1"),
+        ("identifier,side,face\nBOND-0,sell,2M", "is no size"),
         ("identifier,side,face\nBOND-77,buy,1000", "not among the bonds"),
         ("identifier,side,face\nBOND-0,sell,90000000", "sells more than is held"),
         ("identifier,side,face\nBOND-0,hold,1000", "is no side"),

@@ -132,3 +132,9 @@ def test_no_call_adds_more_than_a_little_to_what_a_bond_can_gain(price, maturity
     callable_bond = bond(price=price, maturity=maturity, call_date=call, call_price=call_price)
     assert loss_at(callable_bond, 0.0) >= loss_at(plain, 0.0) - 0.01
     assert loss_at(callable_bond, 1.0) == approx(0, abs=1e-12)
+
+
+def test_a_duration_short_enough_for_a_floaters_still_caps_the_gain():
+    shorter, longer = (bond(price=101, spread="280bp", duration=years) for years in (0.4, 0.6))
+    assert loss_at(shorter, 0.5) == approx(loss_at(longer, 0.5), abs=0.015)
+    assert loss_at(shorter, 2.0) == approx(loss_at(longer, 2.0), rel=0.02)

@@ -2,7 +2,8 @@
 
 import json
 import os
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from creditfolio.errors import InputError
 from creditfolio.holdings.formats.grid import Grid, to_text
 from creditfolio.holdings.formats.sources import open_source
 from creditfolio.holdings.log import Log
-from creditfolio.holdings.tables.columns import NAMING, Column, header_words, match_columns
+from creditfolio.holdings.tables.columns import NAMING, RATINGS, Column, header_words, match_columns, scale_of, unit_of
 from creditfolio.holdings.tables.typed_columns import Style, Table
 from creditfolio.holdings.words import says
 from creditfolio.numerics.arrays import Array
@@ -21,6 +22,7 @@ from creditfolio.numerics.arrays import Array
 _OWN_SHEET = "Orders"
 _OWN_COLUMNS = ("weight_before", "weight_after", "change")
 _LATEST_HEADER = 20
+_SIDES = ("buy", "sell")
 _SIZES = ("face", "market_value", "change")
 # Headers that mean something else in a holdings file, or nothing.
 _HEADERS = {
@@ -30,6 +32,9 @@ _HEADERS = {
     "change": ("change",),
     "weight_before": ("weight before",),
 }
+_SCALES = {"thousands": 1e3, "lakh": 1e5, "millions": 1e6, "crore": 1e7, "billions": 1e9}
+_SUFFIXES = {"k": 1e3, "mm": 1e6, "mn": 1e6, "mio": 1e6}  # M alone is a thousand to some desks, and a million to others
+_SUFFIXED = re.compile(rf"(-?\d+(?:\.\d+)?) ?({'|'.join(_SUFFIXES)})")
 _FORM = "Give a column identifier or name, a column side, and a column face or amount."
 
 
@@ -40,6 +45,7 @@ class TradeList:
     table: Table
     face: Array
     amount: Array
+    share: Array  # of the holding
     is_own: bool  # whether `optimize` wrote it, so that its figures are in fractions and years
 
 
@@ -51,13 +57,40 @@ def read_trade_list(source: Any, style: Style, log: Log) -> TradeList:
         raise InputError(f"--trades: {opened.name} has {'several lists' if tables else 'no list'} of trades. {_FORM}")
     table = tables[0]
     is_own = all(header in table.headers for header in _OWN_COLUMNS)
-    sizes = {name: table.numbers(name).values for name in _SIZES}
-    if not is_own:
-        sizes["change"] = np.full(len(table), np.nan)
-    table.fault(np.flatnonzero(np.isnan([*sizes.values()]).all(0)), _first_size(table), "no size. Give one.")
-    sign = _signs(table, np.nansum([*sizes.values()], axis=0))
+    face, face_share = _sizes(table, "face")
+    amount, amount_share = _sizes(table, "market_value")
+    share = np.where(np.isnan(face_share), amount_share, face_share)
     log.raise_faults()
-    return TradeList(table, sign * np.abs(sizes["face"]), sign * np.abs(sizes["market_value"]), is_own)
+    sizes = [face, amount, share, *([table.numbers("change").values] if is_own else [])]
+    table.fault(np.flatnonzero(np.isnan(sizes).all(0)), _first_size(table), "no size. Give one.")
+    sign = _signs(table, np.nansum(sizes, axis=0))
+    log.raise_faults()
+    return TradeList(table, sign * np.abs(face), sign * np.abs(amount), sign * np.abs(share), is_own)
+
+
+def _sizes(table: Table, name: str) -> tuple[Array, Array]:
+    """A column's sizes, and the shares of the holding that some cells give instead: '50%', or 'all'."""
+    if name not in table:
+        return np.full(len(table), np.nan), np.full(len(table), np.nan)
+    header = table.columns[name].header
+    found = table.parsed(name)
+    is_share = found.has_unit | (unit_of(header) == "%")
+    shares = np.where(is_share, found.values / np.where(found.has_unit, 1, 100), np.nan)
+    sizes = np.where(is_share, np.nan, found.values)
+    if re.search(r"\bm\b", header_words(header)):
+        raise InputError(f"--trades: '{header}' may be in thousands or in millions. Write (000s) or (MM).")
+    if scale := scale_of(header):
+        sizes *= _SCALES[scale]
+        table.log.assume(f"The sizes under '{header}' in {table.source} are in {scale}.")
+    for row in np.flatnonzero(found.bad).tolist():
+        text = table.text(name)[row]
+        if text.lower() == "all":
+            shares[row] = 1.0
+        elif match := _SUFFIXED.fullmatch(text.lower()):
+            sizes[row] = float(match[1]) * _SUFFIXES[match[2]]
+        else:
+            table.fault([row], name, f"'{text[:30]}' is no size. Write it like 2000000, 2MM, 50% or all.")
+    return sizes, shares
 
 
 def _first_size(table: Table) -> str:
@@ -91,20 +124,32 @@ def _table(source: str, grid: Grid, style: Style, log: Log) -> Table | None:
                     break
         if any(name in columns for name in NAMING) and any(name in columns for name in _SIZES):
             body = [at for at in range(top + 1, len(grid.rows)) if any(cell != "" for cell in grid.rows[at])]
-            return Table(source, grid, headers, body, columns, log, style, ())
+            return _with_side(Table(source, grid, headers, body, columns, log, style, ()))
     return None
+
+
+def _with_side(table: Table) -> Table:
+    """A column that mostly says buy or sell is the side, whatever its header. Single letters may be ratings."""
+    ratings = {table.columns[name].position for name in RATINGS if name in table}
+    for position, cells in enumerate(table.cells):
+        texts = [to_text(cell) for cell in cells]
+        sides = [text for text in texts if len(text.split()) < 3 and any(says(text, "terms", each) for each in _SIDES)]
+        is_named = any(column.position == position for name, column in table.columns.items() if name in NAMING)
+        if "side" not in table and len(sides) > len(texts) / 2 and position not in ratings and not is_named:
+            others = {name: column for name, column in table.columns.items() if column.position != position}
+            return replace(table, columns=others | {"side": Column(position, table.headers[position])})
+    return table
 
 
 def _signs(table: Table, size: Array) -> Array:
     """From the side where there is one, and else from the size."""
     signs = np.where(size < 0, -1.0, 1.0)
     if "side" not in table:
-        table.log.assume(
-            f"{table.source} has no column side, so a size below zero is a sale, and any other a purchase."
-        )
+        tell = table.log.assume if (size < 0).any() else table.log.warn
+        tell(f"{table.source} has no column side, so a size below zero is a sale, and any other a purchase.")
         return signs
     for row, text in enumerate(table.text("side")):
-        buys, sells = (says(text, "terms", side) for side in ("buy", "sell"))
+        buys, sells = (says(text, "terms", side) for side in _SIDES)
         if buys == sells:
             table.fault([row], "side", f"'{text[:30]}' is no side. Write buy or sell.")
         elif buys and size[row] < 0:

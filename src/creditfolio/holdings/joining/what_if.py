@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from creditfolio.book import Book
-from creditfolio.errors import InputError, list_lines, name_some
+from creditfolio.errors import InputError, list_lines
 from creditfolio.holdings.assembly import summary_of
-from creditfolio.holdings.cells.issuer_names import name_key
 from creditfolio.holdings.joining.added_bonds import with_bonds
 from creditfolio.holdings.joining.characteristics import characteristics
 from creditfolio.holdings.joining.face_values import face_per_value
-from creditfolio.holdings.joining.matching import BondFinder, match_benchmark
+from creditfolio.holdings.joining.matching import match_benchmark
 from creditfolio.holdings.joining.trade_list import TradeList, read_trade_list
+from creditfolio.holdings.joining.trade_matching import TradeMatcher
 from creditfolio.holdings.log import Log
 from creditfolio.holdings.options import Options
 from creditfolio.holdings.reader import read_book
@@ -32,7 +32,7 @@ _RATES = ("coupon", "yield", "spread", "recovery", "recovery_sd", "correlation",
 def after_trades(book: Book, source: Any, options: Options) -> Book:
     log = Log()
     trades = read_trade_list(source, options.style, log)
-    bonds = _Matcher(book, trades).bonds()
+    bonds = TradeMatcher(book, trades).bonds()
     if new := [trade for trade, found in enumerate(bonds) if not found]:
         for number, trade in enumerate(new):
             bonds[trade] = [len(book.rows) + number]
@@ -44,7 +44,10 @@ def after_trades(book: Book, source: Any, options: Options) -> Book:
         trades = _in_weights(book, trades, bonds)
     for trade, rows in enumerate(bonds):
         mix = before[rows] / before[rows].sum() if before[rows].any() else np.full(len(rows), 1 / len(rows))
-        change[rows] += mix * _amount(trades, trade, float(mix @ per_value[rows]))
+        if np.isnan(trades.share[trade]):
+            change[rows] += mix * _amount(trades, trade, float(mix @ per_value[rows]))
+        else:
+            change[rows] += before[rows] * trades.share[trade]
     log.raise_faults()
     after = np.where(np.abs(before + change) <= _ROUNDING * before, 0, before + change)
     _refuse_short_sales(book, before, after, trades.table.source)
@@ -77,60 +80,10 @@ def _described(book: Book, values: Array) -> dict[str, Any]:
     return {"market_value": book.market_value, "issuers": held, **characteristics(book, values)}
 
 
-class _Matcher:
-    def __init__(self, book: Book, trades: TradeList) -> None:
-        self._book = book
-        self._trades = trades
-        self._finder = BondFinder(book)
-        self._issuers = {name_key(name): issuer for issuer, name in enumerate(book.names)}
-        for name, spellings in book.reading.merged.items():
-            for spelling in spellings:
-                self._issuers.setdefault(name_key(spelling), self._issuers[name_key(name)])
-        self._issuers |= {name: issuer for issuer, name in enumerate(book.names)}
-
-    def bonds(self) -> list[list[int]]:
-        """For each trade, the rows that share it in proportion. There are none for a bond that the holdings lack."""
-        table = self._trades.table
-        codes = zip(*(table.text(name) for name in CODES), strict=True)
-        cells = zip(codes, table.text("name"), table.text("issuer"), strict=True)
-        return [self._rows(trade, *each) for trade, each in enumerate(cells)]
-
-    def _rows(self, trade: int, codes: tuple[str, ...], name: str, issuer: str) -> list[int]:
-        of_issuer = self._of_issuer(issuer)
-        if code := next(filter(None, codes), None):
-            rows = next(filter(None, map(self._finder.bonds, codes)), None) or self._of_issuer(code)
-        elif name:
-            rows = self._finder.bonds(name) or self._of_issuer(name)
-            rows = [row for row in rows if row in of_issuer] if issuer else rows
-        else:
-            rows = of_issuer
-        if self._trades.is_own and not code:  # its orders are for single bonds, which only their figures tell apart
-            for column in ("maturity", "duration", "spread"):
-                figure = self._own_figure(column, trade)
-                known = self._book.rows[column].to_numpy(float)
-                rows = [row for row in rows if np.isnan(figure + known[row]) or np.isclose(known[row], figure)]
-        if len(issuers := self._book.names[np.unique(self._book.issuer_of[rows])]) > 1:
-            table = self._trades.table
-            raise InputError(
-                f"--trades: {table.source} {table.place(trade)} could be a bond of {name_some(issuers)}. Give its "
-                "identifier or its issuer."
-            )
-        return rows
-
-    def _own_figure(self, header: str, trade: int) -> float:
-        table = self._trades.table
-        cell = table.cells[table.headers.index(header)][trade] if header in table.headers else ""
-        return float(pd.to_numeric(cell, errors="coerce"))
-
-    def _of_issuer(self, text: str) -> list[int]:
-        issuer = self._issuers.get(text, self._issuers.get(name_key(text))) if text else None
-        return [] if issuer is None else np.flatnonzero(self._book.issuer_of == issuer).tolist()
-
-
 def _with_new_bonds(book: Book, trades: TradeList, new: list[int], options: Options) -> Book:
     """The rows of the trades describe the bonds that the holdings lack, and are read as holdings are."""
     table = trades.table
-    is_described = table.has_value("pd", "spread", "yield", *RATINGS)
+    is_described = table.has_value("pd", "spread", "yield", *RATINGS) & np.isnan(trades.share)
     is_sale = (trades.face < 0) | (trades.amount < 0)
     if unknown := [trade for trade in new if is_sale[trade] or not is_described[trade]]:
         lines = [f"  {table.place(trade)}: {_label(table, trade)}" for trade in unknown]
@@ -194,8 +147,10 @@ def _amount(trades: TradeList, trade: int, per_value: float) -> float:
 
 def _in_weights(book: Book, trades: TradeList, bonds: list[list[int]]) -> TradeList:
     """For holdings in weights, the changes that `optimize` gave as shares of wealth."""
+    if not np.isnan(trades.share).any():
+        return trades
     if not trades.is_own:
-        raise InputError(f"--trades: {book.reading.source} gives weights, so a trade has no size in it. Give values.")
+        raise InputError(f"--trades: {book.reading.source} gives weights, so give each trade as a share, like 50%.")
     values = book.rows["market_value"].to_numpy(float)
     shares = trades.table.peek("weight_before")
     wealth = sum(values[rows].sum() for rows in bonds) / shares.sum() if shares.any() else values.sum() or 1.0

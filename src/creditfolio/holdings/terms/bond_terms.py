@@ -1,7 +1,7 @@
 """Each bond's price, yield and duration, from whichever of its terms the file gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -133,10 +133,22 @@ def read_terms(table: Table, held: Held, as_of: date | None, wanted: Mask, given
         comparable=_on_one_basis(table, yields, coupons, derived | coupons.stated, wanted),
         unknown_call=worst.unknown_call,
         duration=duration,
-        extension=read_extension(priced, coupons, calls, log, describe),
+        extension=read_extension(priced, coupons, _with_implied(calls, table, priced, coupons), log, describe),
         calls=calls,
         settlement=read_settlement(table, prices, values, bond_math.accrued(coupon, years, frequency)),
         gap=prices.gap or gap,
+    )
+
+
+def _with_implied(calls: Calls, table: Table, bonds: Priced, coupons: Coupons) -> Calls:
+    """A duration that was too short to keep may be that to a call at par, unless the coupon is known to float."""
+    stated = table.peek("duration")
+    implied = (stated > 0) & (stated < bonds.duration) & (bonds.price > 0) & (coupons.kind != "floating")
+    implied &= np.isnan(calls.years)
+    return replace(
+        calls,
+        years=np.where(implied, stated, calls.years),
+        price=np.where(implied, np.fmax(bonds.price, 1), calls.price),
     )
 
 

@@ -54,7 +54,11 @@ class GapSearch:
         stays &= (today >= program.lower) & (today <= program.upper)
         lower = np.where(stays, today, narrowed.lower)
         upper = np.where(stays, today, narrowed.upper)
-        yield from self.candidates(replace(program, lower=lower, upper=upper))
+        settled = replace(program, lower=lower, upper=upper)
+        if (found := self._optimum(settled)) is not None:
+            yield from self.candidates(settled, found)
+        else:  # The trades that are left cannot make up for the batch, so others may start.
+            yield from self.candidates(narrowed)
 
         largest = np.arange(len(trade)) == np.argmax(trade)
         for side in (~goes_up, goes_up):

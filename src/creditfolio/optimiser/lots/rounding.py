@@ -8,14 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from creditfolio.engines.weights.cutting_planes import CuttingPlanes
 from creditfolio.engines.weights.newton import give_budgets_a_hessian, solvent
 from creditfolio.engines.weights.risk_budget import confirmed
 from creditfolio.errors import InfeasibleError, list_lines
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array
 from creditfolio.numerics.threads import one_blas_thread
+from creditfolio.optimiser.lots.any_sizes import nearest_allowed
 from creditfolio.optimiser.lots.gap_search import GapSearch
-from creditfolio.optimiser.lots.trade_sizes import TradeSizes
+from creditfolio.optimiser.lots.trade_sizes import EXACT, TradeSizes
 from creditfolio.optimiser.lots.whole_lots import on_lots
 from creditfolio.optimiser.mandates.choices import Choices
 from creditfolio.optimiser.mandates.mandate import Mandate
@@ -56,11 +58,17 @@ def rounded(
     if not choices.by_bond:  # a bond with no share of its issuer's mix stays out of it
         program = replace(program, upper=np.where(book.bond_share > 0, program.upper, 0))
 
+    lower, upper = sizes.reachable(program.lower, program.upper)
+    program = replace(program, lower=lower, upper=np.where(np.abs(upper - lower) <= EXACT, lower, upper))
+
     search = GapSearch(sizes, centre, model)
     for weights in search.candidates(program, centre if program.allows(centre) else None):
         found = on_lots(sizes, program, weights, search.planes)
         if found is not None:
             return found
+    nearest = nearest_allowed(sizes, CuttingPlanes(program, search.planes).added_to(program), centre)
+    if nearest is not None and (found := on_lots(sizes, program, nearest, search.planes)) is not None:
+        return found
     today = sizes.today
     if limits.allows(today) and limits.meets_counts(today) and confirmed(limits.budgets, today):
         notes.warn(

@@ -51,6 +51,18 @@ class TradeSizes:
         above = np.select(cases, [today + least, today], smallest)
         return Gaps(below, above, (weights > below + EXACT) & (weights < above - EXACT))
 
+    def reachable(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Bounds drawn in to the nearest weights that a trade can reach. A cap below the least purchase allows none."""
+        capped = np.isfinite(upper)
+        upper = np.where(capped, upper, 0)
+        lot = self.lot
+        in_lots = self.today + np.floor(self.lots_to(upper) + 1e-6) * lot
+        highest = np.where(lot > 0, np.clip(in_lots, 0, upper), upper)
+        below, _, between = self.gaps(highest)
+        highest = np.where(between, below, highest)
+        _, above, between = self.gaps(lower)
+        return np.where(between, above, lower), np.where(capped, highest, np.inf)
+
     def lots_to(self, weights: Array) -> Array:
         """The trades that lead to these weights, in lots."""
         return np.divide(weights - self.today, self.lot, out=np.zeros(len(weights)), where=self.lot > 0)

@@ -47,8 +47,8 @@ def account_of(
             "unit of the holdings' values."
         )
     notes.assume(
-        f"With the flow of cash, wealth goes from {wealth:,.0f} to {wealth + flow:,.0f}. Every share is of the latter, "
-        "today's too."
+        f"With the flow of cash, wealth goes from {wealth:,.0f} to {wealth + flow:,.0f}. Limits and trades are shares "
+        "of the latter, and the gain is over today's mix of bonds scaled to it at no cost."
     )
     return Account(today * wealth / (wealth + flow), wealth + flow, flow, equity)
 

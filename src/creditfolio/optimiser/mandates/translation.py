@@ -236,9 +236,10 @@ class LimitTranslator:
         name = limit.column
         origin = centre.value
         bound = limit.max if side == "max" else limit.min
-        if bound and limit.relative and side in limit.with_unit and columns.folded(name) == "dts":
+        unit = 1.0  # of the bound
+        if bound and origin and limit.relative and side in limit.with_unit and columns.folded(name) == "dts":
             self.notes.assume("A limit on dts in percent is a share of the dts that it is measured from.")
-            bound *= origin
+            unit = origin
         else:
             bound = columns.bound_in_unit(self.choices.book, limit, side, self.notes)
         if bound is None:
@@ -248,7 +249,7 @@ class LimitTranslator:
         scale = float(np.abs(values).max()) or 1.0  # brings the coefficients near 1
 
         def build(value: float) -> Constraint:
-            return Constraint(row=LinearRow(sign * (values - origin - value) / scale, ceiling=0.0))
+            return Constraint(row=LinearRow(sign * (values - origin - value * unit) / scale, ceiling=0.0))
 
         extreme = values.max() if at_most else values.min()
         rule = LimitRule(
@@ -256,8 +257,8 @@ class LimitTranslator:
             build,
             bound,
             at_most=at_most,
-            is_share=False,
-            loosest=extreme - origin,
+            is_share=unit != 1,
+            loosest=(extreme - origin) / unit,
             relative=centre.name,
             is_exact=not at_most and limit.min == limit.max,
         )

@@ -51,11 +51,16 @@ class Appraisal:
 
     @property
     def today(self) -> Array:
-        return self.mandate.today
+        """As they were before any flow of cash, and so as they would be if it were met pro rata."""
+        return self.mandate.today * self.mandate.account.growth
+
+    @cached_property
+    def _today_bonds(self) -> Array:
+        return self.mandate.choices.to_bonds(self.today)
 
     @cached_property
     def _today_position(self) -> Position:
-        return self.valuer.position(self.plan.before)
+        return self.valuer.position(self._today_bonds)
 
     @cached_property
     def today_point(self) -> Point | None:
@@ -63,7 +68,7 @@ class Appraisal:
 
     @cached_property
     def before(self) -> list[dict[str, Any]]:
-        return self._figures(self._today_position, self.today_point, self.plan.before)
+        return self._figures(self._today_position, self.today_point, self._today_bonds)
 
     @cached_property
     def after(self) -> list[dict[str, Any]]:
@@ -80,7 +85,7 @@ class Appraisal:
         total = self.plan.point.certainty_equivalent - self.today_point.certainty_equivalent
         parts["total"] = total
         dts = self.mandate.choices.mean(self.mandate.choices.book.dts())
-        today = float(self.today @ dts) * self.mandate.account.growth
+        today = float(self.today @ dts)
         if not marks_to_market(self.problem.model) or not today > 0:
             return parts
         lost: float | None = 0.0

@@ -33,6 +33,8 @@ class Orders:
         self._is_traded = np.abs(plan.change) > _LEAST_TRADE
         self._grades = grades
         self._note_interest(grades.notes)
+        if equity and mandate.account.flow:
+            grades.notes.assume(f"Equity takes its {percent(equity)} of the flow, and the cash shows the rest.")
 
     def _note_interest(self, notes: Notes) -> None:
         if self._wealth is None or not self._is_traded.any():
