@@ -189,7 +189,7 @@ def test_risk_on_the_orders_is_what_was_promised(suffix, columns, tmp_path):
     result = cf.optimize(read(own), model, INVESTOR, limits, benchmark=read(whole), by_bond=bool(columns))
     path = tmp_path / f"orders{suffix}"
     if suffix == ".json":
-        path.write_text(json.dumps(result.to_dict()))
+        path.write_text(json.dumps(result.to_dict()), encoding="utf-8")
     else:
         files.write_tables(path, optimization_tables(result))
     risk = cf.risk(read(own, trades=path), model)
@@ -277,7 +277,9 @@ def test_trading_nothing_is_the_answer_where_no_lots_fit():
 
 def test_a_file_with_both_weights_is_its_own_benchmark(tmp_path):
     path = tmp_path / "both.csv"
-    path.write_text("issuer,pd,Portfolio Weight,Benchmark Weight\nAcme,1%,50,30\nBolt,2%,50,30\nCask,0.5%,0,40\n")
+    path.write_text(
+        "issuer,pd,Portfolio Weight,Benchmark Weight\nAcme,1%,50,30\nBolt,2%,50,30\nCask,0.5%,0,40\n", encoding="utf-8"
+    )
     index = cf.read_settings(benchmark=path).options["benchmark"]
     assert index.issuers["weight"].tolist() == approx([0.3, 0.3, 0.4])
     misread = cf.risk(cf.read_portfolio(path), benchmark=cf.read_portfolio(path))

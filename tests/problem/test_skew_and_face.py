@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import stats
 
 import creditfolio as cf
-from creditfolio.history.skew_t import fit_skew_t, normal_scores
+from creditfolio.models.skew_t import fit_skew_t, normal_scores
 from creditfolio.models.spreads import SpreadMoves
 
 SCORES = np.linspace(-5, 5, 41)

@@ -13,9 +13,9 @@ from creditfolio.errors import InputError, name_some
 from creditfolio.history.estimates import Estimate, jackknife, require_years, rows_a_year, years_of
 from creditfolio.history.likeness import check_spreads
 from creditfolio.history.series import DatedTable, read_dated, without_unit
-from creditfolio.history.skew_t import fit_skew_t, normal_scores
 from creditfolio.holdings.cells.ratings import parse_rating
 from creditfolio.holdings.log import Log
+from creditfolio.models.skew_t import fit_skew_t, normal_scores
 from creditfolio.numerics.arrays import Array
 
 LEAST_REVERSION = 0.1
