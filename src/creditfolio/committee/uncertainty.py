@@ -83,4 +83,7 @@ def _moved(model: DefaultModel, errors: Mapping[str, Any], steps: Mapping[str, f
         else:
             low = kind.low + kind.above * (value - kind.low) / 10
             changes[name] = min(max(value + step * error, low), kind.high)
+    dof, skew = (changes.get(name, getattr(model, name)) for name in ("spread_dof", "spread_skew"))
+    if dof and skew and dof * (1 - abs(skew)) <= 2:
+        changes["spread_skew"] = math.copysign(0.9 * (1 - 2 / dof), skew)  # just short of having no variance
     return replace(model, **changes)

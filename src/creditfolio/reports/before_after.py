@@ -35,7 +35,7 @@ _ROWS: tuple[tuple[str, str, Callable[[float], str]], ...] = (
 
 
 def compared(before: Mapping[str, Any], after: Mapping[str, Any], **labels: str) -> list[tuple[str, str, str]]:
-    """A row for each figure that either side has. `labels` rename some, by their keys."""
+    """A row for each figure that either side has. `labels` rename some by their keys, or qualify the ratings."""
     rows = []
     for name, key, form in _ROWS:
         name = labels.get(key, name)
@@ -48,11 +48,11 @@ def compared(before: Mapping[str, Any], after: Mapping[str, Any], **labels: str)
     for letter in after["ratings"] or before["ratings"]:
         first, second = (side["ratings"].get(letter, 0.0) for side in (before, after))
         if max(first, second) >= _LEAST_SHOWN:
-            rows.append((f"Rated {letter}", percent(first), percent(second)))
+            rows.append((f"Rated {letter}{labels.get('ratings', '')}", percent(first), percent(second)))
     return rows
 
 
-def trades_table(result: Result) -> list[TextTable]:
+def trades_table(result: Result, estimated: str) -> list[TextTable]:
     """Where a list of trades was applied to the holdings."""
     trades = (getattr(result, "reading", None) or {}).get("trades")
     if trades is None:
@@ -60,5 +60,5 @@ def trades_table(result: Result) -> list[TextTable]:
     own = getattr(result, "before_trades", None) or {}
     before = {**trades["before"], **own}
     after = {**trades["after"], **{key: getattr(result, key) for key in own}}
-    rows = compared(before, after, allocation="Best share of wealth")
+    rows = compared(before, after, allocation="Best share of wealth", ratings=estimated)
     return [TextTable("Before and after your trades", ("", "Before", "After"), rows)]

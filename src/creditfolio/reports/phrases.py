@@ -35,7 +35,7 @@ def written(result: Result, headline: str, lead: Sequence[str], tables: Sequence
     return Document(
         headline,
         [line for line in lead if line],
-        [*trades_table(result), *tables],
+        [*trades_table(result, estimated(getattr(result, "reading", None))), *tables],
         result.method,
         result.assumptions,
         [warning for warning in result.warnings if not warning.startswith(GUESS)],

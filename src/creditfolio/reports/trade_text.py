@@ -8,7 +8,7 @@ from creditfolio.analysis.result import details_of
 from creditfolio.optimiser.optimize import Optimization
 from creditfolio.reports.before_after import compared
 from creditfolio.reports.document import Document, TextTable
-from creditfolio.reports.phrases import SHOWN, money, more, or_none, period, rate, with_error, written
+from creditfolio.reports.phrases import SHOWN, estimated, money, more, or_none, period, rate, with_error, written
 from creditfolio.reports.tracking_text import matched, tracking_tables
 from creditfolio.units import basis_points, counted, percent
 
@@ -57,7 +57,9 @@ def optimization_document(result: Optimization) -> Document:
     if result.rounding_cost is not None:
         lead.append(f"Rounding the trades costs {basis_points(result.rounding_cost)}.")
     borrows = any(limit["cost"] is None and limit["marginal_cost"] for limit in result.binding_limits)
-    position = compared(before, after, expected_shortfall="Expected shortfall at 99%")
+    position = compared(
+        before, after, expected_shortfall="Expected shortfall at 99%", ratings=estimated(result.reading)
+    )
     binding = [
         (limit["limit"], *(or_none(limit[key], basis_points, "-") for key in ("cost", "marginal_cost")))
         for limit in result.binding_limits

@@ -44,6 +44,7 @@ class Grades:
     annual_pd: Array
     notes: Notes
     fixed_market: Mapping[str, float] | None = None
+    is_from_other_holdings: bool = False  # whether that market is itself an estimate
 
     @cached_property
     def transitions(self) -> Transitions:
@@ -122,7 +123,8 @@ class Grades:
 
     @property
     def market_is_estimated(self) -> bool:
-        return uses_market(self.model) and not self._given_market and not self.takes_no_view
+        is_own_estimate = not self._given_market and not self.takes_no_view
+        return uses_market(self.model) and (is_own_estimate or self.is_from_other_holdings)
 
     @cached_property
     def _matrix_notches(self) -> Index:
@@ -276,7 +278,9 @@ def grades_of(book: Book, model: DefaultModel, notes: Notes, market: Mapping[str
         earlier = grades_of(before, model, Notes())
         if earlier.market_is_estimated:
             notes.assume("Today's market is estimated from the holdings before the trades, and given to those after.")
-            market = earlier.market_spreads
+            return Grades(
+                issuers, model, issuers.known("pd"), notes, earlier.market_spreads, is_from_other_holdings=True
+            )
     return Grades(issuers, model, issuers.known("pd"), notes, market)
 
 

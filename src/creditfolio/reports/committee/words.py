@@ -42,6 +42,8 @@ def holdings_line(findings: Findings) -> str:
     if (value := findings.risk.market_value) is not None:
         parts.append(f"worth {money(value)} {read.currency or ''}".strip())
     line = ", ".join([*parts, *([f"as of {read.as_of}"] if read.as_of else [])])
+    if findings.reading and "trades" in findings.reading:
+        line = f"After your trades: {line}"
     return f"{line}; {reading_doubts(findings.reading)}" if findings.reading else line
 
 
