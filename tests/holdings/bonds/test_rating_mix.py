@@ -41,6 +41,7 @@ def mix_of(source):
         "BB 60\nB 30\nCCC 10\nAverage quality BB- 3.2 years duration",
         "Non-Investment Grade BB 57\nB 28.5\nCCC und schlechter 9.5\nN/A 5",
         "Government/AAA 50%, BB 30%, B 15%, CCC 5%",
+        b"Fund (%),Index (%),Rating,Note\n60,50,<b>BB</b>,x\n30,40,B,see 2\n10,10,CCC,y\n",
         b"BB,B,CCC,Cash\n57,28.5,9.5,5\n",
         b"Rating;Anteil\nBB;59,4\nB;29,7\nCCC;9,9\n",
         b"BB Rated 59,4%\nB Rated 29,7%\nCCC Rated 9,9%\n",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,7 +11,7 @@ from creditfolio.errors import InputError
 from creditfolio.holdings.cells.dates import dates_in
 from creditfolio.holdings.cells.numbers import is_blank, is_number
 from creditfolio.holdings.cells.ratings import parse_rating
-from creditfolio.holdings.formats.grid import Share, filled, to_text
+from creditfolio.holdings.formats.grid import Cell, Share, filled, to_text
 from creditfolio.holdings.log import Log
 from creditfolio.holdings.side_tables.side_file import open_grid
 from creditfolio.holdings.words import read_words, whole_words
@@ -32,6 +33,7 @@ class Entry(NamedTuple):
 def read_entries(source: Any, log: Log) -> list[Entry]:
     """Without the totals."""
     text = re.sub(r"\bn/a\b(?=\W*\d)", "NR", _text_of(source), flags=re.IGNORECASE)
+    text = re.sub(r"</?[a-z]+>", "", text)  # what is left of a web page
     for day in dates_in(text):
         text = text.replace(day, " ")
     if "?" in text:
@@ -65,8 +67,20 @@ def _text_of(source: Any) -> str:
     rows: list[Any] = [row for row in grid.rows if filled(row)]
     if grid.separator == "," and all(re.fullmatch(r"\d+ ?%?", to_text(row[-1])) and " " in row[0] for row in rows):
         return "\n".join(",".join(row) for row in rows)  # Its commas are decimal marks.
+    rows = _ratings_then_figures(rows)
     cells = ([f"{cell * 100:g}%" if isinstance(cell, Share) else to_text(cell) for cell in row] for row in rows)
     return "\n".join(" | ".join(row) for row in cells)
+
+
+def _ratings_then_figures(rows: list[list[Cell]]) -> list[list[Cell]]:
+    """Of a table down the page, the column of ratings and those of figures, without any other."""
+    columns = [list(column) for column in zip_longest(*rows, fillvalue="")]
+    rated = [sum(bool(ratings_in(to_text(cell))) for cell in column) for column in columns]
+    if len(columns) < 3 or max(rated) < 2:
+        return rows
+    labels = columns[rated.index(max(rated))]
+    figures = [column for column in columns if sum(map(is_number, column)) > max(rated) / 2]
+    return [list(row) for row in zip(labels, *figures, strict=True)]
 
 
 def _cells(line: str, least: int) -> list[str]:
