@@ -94,7 +94,7 @@ class Appraisal:
             kept = [sum_rule("dts", dts / today, 1.0, at_most=side) for side in (True, False)]
             lost = self.optimizer.gain_within(kept)
         if lost is not None:
-            parts |= {"selection": total + min(lost, 0), "timing": max(-lost, 0)}
+            parts |= {"selection": total + min(lost, 0), "timing": abs(min(lost, 0))}
         return parts
 
     def _figures(self, position: Position, point: Point | None, bonds: Array) -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""What looser limits would gain, from the optimum's own quadratic model in place of another solve."""
+"""What other limits would gain or lose, from the optimum's own quadratic model in place of another solve."""
 
 from creditfolio.engines.weights.cutting_planes import best_within, value_of_room
 from creditfolio.engines.weights.newton import Solution, solvent

@@ -111,19 +111,25 @@ class Optimizer:
         program = self._mandate.program([*self._mandate.rules, *rules])
         if self.held is not None:
             program = program.on_support(self.held)
+        if (gain := self._modelled_gain(program)) is not None:
+            return gain
         with suppress(CreditfolioError):
             if (found := self._solve(program, self.solution)) is not None:
                 return found.point.certainty_equivalent - self.solution.point.certainty_equivalent
         return None
 
     def gain_under(self, program: Program) -> float:
-        """The certainty equivalent that `under` would add. Where each solve is costly, the quadratic model may do."""
+        """The certainty equivalent that `under` would add."""
+        if (gain := self._modelled_gain(program)) is not None:
+            return gain
+        return self.under(program, self.solution).point.certainty_equivalent - self.solution.point.certainty_equivalent
+
+    def _modelled_gain(self, program: Program) -> float | None:
+        """Where each solve is costly, the optimum's quadratic model may do."""
         if self._losses.sampled or len(self._earned) > _MANY_ROWS:
             with suppress(CreditfolioError):
-                gain = modelled_gain(self.objective, self.beside_equity(program, self.equity), self.solution)
-                if gain is not None:
-                    return gain
-        return self.under(program, self.solution).point.certainty_equivalent - self.solution.point.certainty_equivalent
+                return modelled_gain(self.objective, self.beside_equity(program, self.equity), self.solution)
+        return None
 
     def objective_of(self, problem: Problem, earned: Array) -> Objective:
         """Expected utility under another problem, on nodes as fine as the answer's and beside its equity."""
