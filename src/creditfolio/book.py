@@ -34,10 +34,9 @@ NUMBER_COLUMNS = (
     *INNER_COLUMNS,
 )  # fmt: skip
 TEXT_COLUMNS = ("issuer", "name", "place", "rating", "rating_source", "sector", "pd_source", "identifier")
-ESTIMATED, ASSUMED = (
-    "estimated",
-    "assumed",
-)  # a rating_source: from a mix of ratings, or one for all; None for a real one
+# The values of rating_source, which is None for a real rating.
+ESTIMATED = "estimated"  # from a mix of ratings
+ASSUMED = "assumed"  # one for all
 MOST_LISTED_FIRMS = 1_000_000
 
 _ISSUER_LABELS = ("rating", "rating_source", "sector")
@@ -92,6 +91,10 @@ class Reading:
     checks: tuple[Check, ...] = ()
     unread: tuple[str, ...] = ()  # the headers of the columns that only limits use
     flags: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # as `remedies`: the flags that would do it
+
+    def flags_for(self, columns: list[str]) -> dict[str, str]:
+        return {flag: value for column in columns for flag, value in self.flags.get(column, {}).items()}
+
     summary: Mapping[str, Any] = field(default_factory=dict)  # a result's `reading`; empty where no file was read
 
 
@@ -214,7 +217,7 @@ class Book:
         lacking = [column for column in columns if np.isnan(self.numbers[column]).any()]
         if not lacking:
             return
-        flags = {flag: value for column in lacking for flag, value in self.reading.flags.get(column, {}).items()}
+        flags = self.reading.flags_for(lacking)
         if len(lacking) == 1:
             raise MissingInputError(f"{self.reading.source} {self._lack_of(*lacking)}", flags)
         needs = [f"{number}. It {self._lack_of(column)}" for number, column in enumerate(lacking, 1)]

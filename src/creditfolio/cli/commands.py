@@ -161,9 +161,10 @@ def _ask_for_what_is_missing(load: Callable[[], "cf.Portfolio"], model: DefaultM
 
     try:
         prepare(book_of(load()), model, investor, needs_spreads=True)
-    except InputError as error:
-        if isinstance(error, MissingInputError):
-            raise
+    except MissingInputError:
+        raise
+    except InputError:  # any other fault is left to the table
+        return
 
 
 def paper(*, json: Json = False) -> None:

@@ -12,6 +12,7 @@ from creditfolio.analysis.premium import required_premium
 from creditfolio.inputs.declared import declared, standard_errors
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
+from creditfolio.models.spreads import has_variance
 from creditfolio.portfolio import Portfolio
 from creditfolio.units import parse_rate
 
@@ -84,6 +85,6 @@ def _moved(model: DefaultModel, errors: Mapping[str, Any], steps: Mapping[str, f
             low = kind.low + kind.above * (value - kind.low) / 10
             changes[name] = min(max(value + step * error, low), kind.high)
     dof, skew = (changes.get(name, getattr(model, name)) for name in ("spread_dof", "spread_skew"))
-    if dof and skew and dof * (1 - abs(skew)) <= 2:
+    if dof and skew and not has_variance(dof, skew):
         changes["spread_skew"] = math.copysign(0.9 * (1 - 2 / dof), skew)  # just short of having no variance
     return replace(model, **changes)

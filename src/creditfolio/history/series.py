@@ -145,9 +145,9 @@ def period_end(cell: Cell, order: str | None = None) -> date | None:
         return date(int(year[1]), 12, 31)
     if month := _MONTH.fullmatch(text):
         return date(int(month[1]), int(month[2]), calendar.monthrange(int(month[1]), int(month[2]))[1])
-    if (named := _NAMED_MONTH.fullmatch(text)) and (
-        day := parse_date(f"1 {named[1]} {named[2]}", "dmy", date.today().year)
-    ):
+    named = _NAMED_MONTH.fullmatch(text)
+    day = parse_date(f"1 {named[1]} {named[2]}", "dmy", date.today().year) if named else None
+    if day:
         return day.replace(day=calendar.monthrange(day.year, day.month)[1])
     with suppress(ValueError):  # also before 1900, where no bond's date is sought
         if _ISO.fullmatch(text):

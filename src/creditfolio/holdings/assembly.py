@@ -13,7 +13,7 @@ from creditfolio.book import ESTIMATED, Book, Curve, Reading
 from creditfolio.errors import InputError, name_some
 from creditfolio.holdings.bonds.figures import Bonds, read_figures
 from creditfolio.holdings.bonds.ratings import read_verdicts
-from creditfolio.holdings.cells.asset_classes import GOVERNMENT, MUNICIPAL, SECURITISED
+from creditfolio.holdings.cells.asset_classes import OTHER_DEBT
 from creditfolio.holdings.cells.identifiers import identifiers, security_codes
 from creditfolio.holdings.cells.ratings import Verdict
 from creditfolio.holdings.formats.sources import Source
@@ -114,8 +114,7 @@ def summary_of(book: Book, set_aside: float) -> dict[str, Any]:
 
 def _doubt_mix(bonds: DataFrame, skipped: Sequence[Mapping[str, Any]], log: Log) -> None:
     """A fact sheet's mix covers the whole fund, and its public and securitised debt is mostly the best rated."""
-    kinds = (GOVERNMENT, MUNICIPAL, SECURITISED)
-    others = float(np.nansum([row["market_value"] or 0.0 for row in skipped if row["reason"] in kinds]))
+    others = float(np.nansum([row["market_value"] or 0.0 for row in skipped if row["reason"] in OTHER_DEBT]))
     share = others / (others + bonds["market_value"].sum() or 1.0)
     if share > _MUCH_OTHER_DEBT and (bonds["rating_source"] == ESTIMATED).any():
         log.warn(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import betainc, betaln, ndtri
 
-from creditfolio.models.spreads import skew_t_moments
+from creditfolio.models.spreads import skew_t_moments, skew_t_shapes
 from creditfolio.numerics.arrays import Array
 
 _SHAPES = (1.25, 500.0)  # of a and b; a variance needs more than 1
@@ -35,8 +35,7 @@ def fit_skew_t(shocks: Array) -> tuple[float, float]:
 
 def normal_scores(shocks: Array, dof: float, skew: float) -> Array:
     """The normal X that gives each shock."""
-    a = dof * (1 + skew) / 2
-    b = dof * (1 - skew) / 2
+    a, b = skew_t_shapes(dof, skew)
     chance = betainc(a, b, (1 + _place(shocks, a, b)) / 2)
     return np.asarray(ndtri(np.clip(chance, _LEAST_CHANCE, 1 - _LEAST_CHANCE)))
 

@@ -82,13 +82,21 @@ def _arcsinh_student(shock: Array, dof: float) -> Array:
 
 def _arcsinh_skew_student(shock: Array, dof: float, skew: float) -> Array:
     """Likewise for the skew t, which is sqrt(a + b) (2 B - 1) / (2 sqrt(B (1 - B))) for B of the beta law (a, b)."""
-    a = dof * (1 + skew) / 2
-    b = dof * (1 - skew) / 2
+    a, b = skew_t_shapes(dof, skew)
     tail = ndtr(-np.abs(shock))
     near_end = np.maximum(np.where(shock < 0, betaincinv(a, b, tail), betaincinv(b, a, tail)), 1e-300)
     quantile = np.where(shock < 0, -1, 1) * math.sqrt(dof) * (0.5 - near_end) / np.sqrt(near_end * (1 - near_end))
     mean, deviation = skew_t_moments(a, b)
     return np.asarray(np.arcsinh((quantile - mean) / deviation))
+
+
+def skew_t_shapes(dof: float, skew: float) -> tuple[float, float]:
+    """Jones and Faddy's a and b."""
+    return dof * (1 + skew) / 2, dof * (1 - skew) / 2
+
+
+def has_variance(dof: float, skew: float) -> bool:
+    return min(skew_t_shapes(dof, skew)) > 1
 
 
 def skew_t_moments(a: float, b: float) -> tuple[float, float]:

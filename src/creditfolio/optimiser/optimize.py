@@ -21,7 +21,7 @@ from creditfolio.optimiser.lots.trade_sizes import trade_sizes
 from creditfolio.optimiser.mandates.account import account_of
 from creditfolio.optimiser.mandates.choices import Choices
 from creditfolio.optimiser.mandates.mandate import Mandate
-from creditfolio.optimiser.mandates.named_rows import splits_issuer
+from creditfolio.optimiser.mandates.named_rows import splitting_issuers
 from creditfolio.optimiser.mandates.risk_measures import RiskMeasures
 from creditfolio.optimiser.results.before_after import Appraisal
 from creditfolio.optimiser.results.binding import LimitCosts
@@ -101,12 +101,16 @@ def optimize(
     own = one_row_each(book_of(portfolio))
     joined = None if benchmark is None else join(own, one_row_each(book_of(benchmark)))
     book = joined.book if joined else own.listed()
-    by_bond, reason = _rows_by_bond(book, given, by_bond)
+    singled_out = None if by_bond else _singled_out(book, given)
+    by_bond = bool(by_bond) or singled_out is not None
     problem = prepare(book.by_bond() if by_bond else book, model, investor or Investor(), needs_spreads=True)
     choices = Choices(problem.book.parent or problem.book, by_bond)
     terms = terms_of(problem, investor)
     notes = problem.notes
-    notes.assume(*filter(None, [reason]))
+    if singled_out is not None:
+        notes.assume(
+            f"{singled_out} is one of several bonds of its issuer, so each bond is chosen by itself (--by-bond)."
+        )
     earned = earned_spreads(problem, terms)
     doubt_long_horizon(problem, earned)
     account = account_of(choices.book, allocation, wealth, cash, terms.preferences.equity, notes)
@@ -185,16 +189,10 @@ def optimize(
     )
 
 
-def _rows_by_bond(book: Book, given: list[Limit], by_bond: bool) -> tuple[bool, str | None]:
-    """Whether each bond gets a weight of its own, and why where that was not asked for."""
+def _singled_out(book: Book, given: list[Limit]) -> str | None:
+    """The first bond that is frozen or excluded without the rest of its issuer's."""
     named = [name for limit in given if isinstance(limit, Freeze | Exclude) for name in limit.issuers]
-    singled_out = [name for name in named if splits_issuer(book, name)]
-    if by_bond or not singled_out:
-        return bool(by_bond), None
-    return (
-        True,
-        f"{singled_out[0]} is one of several bonds of its issuer, so each bond is chosen by itself (--by-bond).",
-    )
+    return next(splitting_issuers(book, named), None)
 
 
 def _not_bought(problem: Problem, earned: Array, mandate: Mandate, buy: bool) -> Mask:

@@ -107,8 +107,7 @@ def _gain(result: Optimization) -> str:
 def _cash(result: Optimization) -> list[TextTable]:
     if (cash := result.cash) is None:
         return []
-    shown = [row for row in _CASH if cash[row[1]] or row[1] in ("before", "after")]
-    rows = [(name, money(sign * cash[key])) for name, key, sign in shown]
+    rows = [(name, money(sign * cash[key])) for name, key, sign in _CASH if cash[key] or key in ("before", "after")]
     return [TextTable(" in ".join(filter(None, ("Cash", details_of(result).currency))), (), rows)]
 
 

@@ -24,6 +24,7 @@ from creditfolio.engines.scenarios.scenario_losses import Keys, ScenarioLosses
 from creditfolio.models.factors import Nodes
 from creditfolio.models.loss_model import LossModel
 from creditfolio.models.recovery import beta_shapes
+from creditfolio.models.tiles import run_starts
 from creditfolio.numerics.arrays import Array, distinct_rows
 
 if TYPE_CHECKING:
@@ -126,7 +127,7 @@ class Simulator:
         rounded = np.rint(slopes / _GROUP_WIDTH) + 0.0  # the sum turns -0.0 into 0.0, as rows are compared by bytes
         _, group = distinct_rows(np.column_stack([factors.block, rounded]))
         order = np.lexsort((group, factors.block))
-        starts = np.flatnonzero(np.diff(group[order], prepend=-1))
+        starts = run_starts(group[order])
         block = factors.block[order][starts]
         is_first_of_block = np.append(True, block[1:] != block[:-1])
         slopes = slopes[order]

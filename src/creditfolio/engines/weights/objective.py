@@ -27,9 +27,7 @@ from creditfolio.models.conditional import Conditional
 from creditfolio.numerics.arrays import Array, log_sum_exp, safe_log
 from creditfolio.numerics.threads import in_order, slices
 
-_SKETCH_NODES = (
-    1024  # this many sampled nodes give the Hessian to a few percent, which is all that Newton's method needs
-)
+_SKETCH_NODES = 1024  # so many sampled nodes give the Hessian to a few percent, which is all that Newton's method needs
 _FAR_FROM_RUIN = 0.02  # wealth left at worst. Below it, a few nodes may hold all the curvature, so all are used.
 _MANY_BONDS = 100  # among more, holdings are too small to change how an issuer's bonds correlate, so that is kept
 _NO_WEIGHT = 1e-18  # a run of nodes with so little of the posterior is skipped

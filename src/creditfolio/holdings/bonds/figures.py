@@ -21,7 +21,7 @@ from creditfolio.holdings.tables.own_columns import other_columns, sectors
 from creditfolio.holdings.tables.quotes import quotes
 from creditfolio.holdings.tables.typed_columns import Table
 from creditfolio.holdings.terms.bond_terms import BondTerms, Held, read_terms
-from creditfolio.holdings.terms.maturities import Maturities
+from creditfolio.holdings.terms.maturities import Maturities, as_dates
 from creditfolio.holdings.words import says
 from creditfolio.numerics.arrays import Array
 
@@ -135,7 +135,7 @@ def _face_sizes(table: Table, name: str) -> Array:
 
 
 def _iso_dates(days: Array) -> NDArray[np.object_]:
-    dates = np.datetime64("0000-12-31") + np.nan_to_num(days, nan=1).astype("timedelta64[D]")
+    dates = as_dates(np.nan_to_num(days, nan=1))
     texts = dates.astype(str).astype(object)
     texts[np.isnan(days)] = None
     return texts

@@ -14,6 +14,7 @@ CORPORATE = "corporate"
 # These leave it open whether a row is a corporate bond.
 DEBT, CREDIT, STATE_RELATED, PROPERTY = "debt", "credit", "state-related", "property"
 MAY_BE_BONDS = (CORPORATE, DEBT, CREDIT, STATE_RELATED)
+OTHER_DEBT = (GOVERNMENT, MUNICIPAL, SECURITISED)
 
 _WORDS = read_words("asset_classes")
 _CODES = CURRENCIES.lower()

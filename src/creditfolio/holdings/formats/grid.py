@@ -59,6 +59,11 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", _ODD.sub(lambda odd: _PLAIN_FORMS[odd[0]], text))
 
 
+def folded(text: str) -> str:
+    """Without regard to case or spacing."""
+    return " ".join(text.casefold().split())
+
+
 def to_cell(value: object) -> Cell:
     """A value from a workbook or a frame as a cell."""
     if isinstance(value, str):

@@ -7,6 +7,7 @@ import numpy as np
 
 from creditfolio.book import Book
 from creditfolio.holdings.cells.identifiers import codes_in
+from creditfolio.holdings.formats.grid import folded
 from creditfolio.holdings.issuers.grouping import Grouping
 from creditfolio.numerics.arrays import Index
 
@@ -131,7 +132,7 @@ class BondFinder:
         self._book = book
 
     def bonds(self, text: str) -> list[int]:
-        keys = [*codes_in(text), _folded(text)]
+        keys = [*codes_in(text), folded(text)]
         return next((self._rows[key] for key in keys if key in self._rows), [])
 
     @cached_property
@@ -141,10 +142,6 @@ class BondFinder:
         texts = zip(names, *(book.extras[name] for name in CODE_COLUMNS if name in book.extras), strict=True)
         rows: dict[str, list[int]] = {}
         for row, (codes, own_texts) in enumerate(zip(_codes(book), texts, strict=True)):
-            for key in {*codes, *(_folded(text) for text in own_texts if isinstance(text, str))}:
+            for key in {*codes, *(folded(text) for text in own_texts if isinstance(text, str))}:
                 rows.setdefault(key, []).append(row)
         return rows
-
-
-def _folded(text: str) -> str:
-    return " ".join(text.casefold().split())

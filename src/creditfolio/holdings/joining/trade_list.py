@@ -130,12 +130,14 @@ def _table(source: str, grid: Grid, style: Style, log: Log) -> Table | None:
 
 def _with_side(table: Table) -> Table:
     """A column that mostly says buy or sell is the side, whatever its header. Single letters may be ratings."""
+    if "side" in table:
+        return table
     ratings = {table.columns[name].position for name in RATINGS if name in table}
     for position, cells in enumerate(table.cells):
         texts = [to_text(cell) for cell in cells]
         sides = [text for text in texts if len(text.split()) < 3 and any(says(text, "terms", each) for each in _SIDES)]
         is_named = any(column.position == position for name, column in table.columns.items() if name in NAMING)
-        if "side" not in table and len(sides) > len(texts) / 2 and position not in ratings and not is_named:
+        if len(sides) > len(texts) / 2 and position not in ratings and not is_named:
             others = {name: column for name, column in table.columns.items() if column.position != position}
             return replace(table, columns=others | {"side": Column(position, table.headers[position])})
     return table

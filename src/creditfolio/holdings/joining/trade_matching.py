@@ -48,12 +48,13 @@ class TradeMatcher:
                 raise InputError(f"--trades: in {place}, {code} is a bond of {own}, and not of {issuer}. Correct one.")
             return rows
         text = code or name or issuer
-        rows = self._finder.bonds(text) or self._of_issuer(text)
+        named_bonds = self._finder.bonds(text)
+        rows = named_bonds or self._of_issuer(text)
         if issuer:
             rows = [row for row in rows if row in of_issuer]
         if self._trades.is_own:
             rows = self._with_own_figures(rows, trade)
-        elif not self._finder.bonds(text):
+        elif not named_bonds:
             stated = terms_in(text)
             rows = self._with_terms(rows, coupon or stated.coupon, maturity or stated.maturity, place)
         issuers = self._book.names[np.unique(self._book.issuer_of[rows])]

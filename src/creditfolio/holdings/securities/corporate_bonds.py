@@ -16,6 +16,7 @@ from creditfolio.holdings.cells.asset_classes import (
     GOVERNMENT,
     MAY_BE_BONDS,
     MUNICIPAL,
+    OTHER_DEBT,
     SECURITISED,
     STATE_RELATED,
     class_of_name,
@@ -30,7 +31,6 @@ from creditfolio.holdings.securities.signs import Securities, weigh
 from creditfolio.numerics.arrays import Mask
 from creditfolio.units import counted, percent
 
-_PUBLIC = (GOVERNMENT, MUNICIPAL, SECURITISED)
 # The US Treasury and farm and home loan banks have their own CUSIPs. An Indian ISIN tells the issuer and the security.
 _CODES = {
     GOVERNMENT: r"912[78]\w{4}|313[03]\w{4}|IN[0-4]\w{9}",
@@ -41,7 +41,7 @@ _CODES = {
 }
 _CODE = re.compile("|".join(f"({pattern})" for pattern in _CODES.values()))
 _KIND_OF_GROUP = dict(enumerate(_CODES, start=1))  # by the number of the group of _CODE that matches
-_RULED_OUT_BY_LABEL: dict[str | None, tuple[str, ...]] = {CORPORATE: _PUBLIC, CREDIT: (SECURITISED,)}
+_RULED_OUT_BY_LABEL: dict[str | None, tuple[str, ...]] = {CORPORATE: OTHER_DEBT, CREDIT: (SECURITISED,)}
 _STATE_RATINGS = ("SOV", "SOVEREIGN", "GOVT", "TSY", "AGY")
 _TOP_RATINGS = ("AAA", "AA+", "AA1")  # of no company that shares a state's ticker
 _CODED_SECTOR = re.compile(r"[A-Z]\d|\d[A-Z]")
@@ -52,16 +52,20 @@ def set_aside(positions: Positions, codes: list[tuple[str, ...]]) -> list[str | 
     """For each position the reason to leave it out, or None for a corporate bond."""
     labels, is_by_heading = read_labels(positions)
     kinds = _stated_kinds(positions, labels, is_by_heading, codes)
-    if set(_PUBLIC) & set(kinds):
+    if set(OTHER_DEBT) & set(kinds):
         kinds = _with_public_peers(positions, kinds, codes)
     securities = Securities(positions, kinds, codes)
     weighing = weigh(securities)
     # The last heading runs on over the fund's cash.
     is_cash = is_by_heading & securities.is_named_as_cash & ~securities.has_pd_or_spread
-    reasons = [
-        CASH if cash else by_signs if kind in (None, *MAY_BE_BONDS) else kind
-        for kind, by_signs, cash in zip(kinds, weighing.kinds, is_cash.tolist(), strict=True)
-    ]
+    reasons: list[str | None] = []
+    for kind, by_signs, cash in zip(kinds, weighing.kinds, is_cash.tolist(), strict=True):
+        if cash:
+            reasons.append(CASH)
+        elif kind is None or kind in MAY_BE_BONDS:
+            reasons.append(by_signs)
+        else:
+            reasons.append(kind)
     is_kept = np.array([reason is None for reason in reasons], bool)
     _note_state_owned(positions, kinds, is_kept)
     is_named = "issuer" in positions.table or "name" in positions.table
@@ -140,7 +144,7 @@ def _follow_peers(kinds: list[str | None], groups: list[str | None], least_peers
             counts[group][kind] += 1
     kind_of_group: dict[str | None, str] = {}
     for group, count in counts.items():
-        public = {kind: count[kind] for kind in _PUBLIC}
+        public = {kind: count[kind] for kind in OTHER_DEBT}
         if sum(public.values()) >= max(least_peers, count.total() / 2):
             kind_of_group[group] = max(public, key=lambda kind: public[kind])
     return [

@@ -8,7 +8,7 @@ from creditfolio.errors import InputError, name_some
 from creditfolio.holdings.cells.identifiers import codes_in, is_lei, issuer_code
 from creditfolio.holdings.cells.issuer_names import name_key
 from creditfolio.holdings.cells.ratings import Verdict, judge
-from creditfolio.holdings.formats.grid import Cell, Grid, to_text
+from creditfolio.holdings.formats.grid import Cell, Grid, folded, to_text
 from creditfolio.holdings.log import Log
 from creditfolio.holdings.side_tables.side_file import open_grid
 from creditfolio.holdings.tables.columns import NAMING, RATINGS, Column, match_columns, meaning
@@ -39,7 +39,7 @@ class Lookup(Generic[Value]):
 
     @staticmethod
     def _keys(names: Sequence[str], codes: Sequence[str]) -> list[tuple[str, str]]:
-        exact = [("name", " ".join(name.casefold().split())) for name in names]
+        exact = [("name", folded(name)) for name in names]
         return [*(("code", code) for code in codes), *exact, *(("key", name_key(name)) for name in names)]
 
     def find(self, names: Sequence[str], codes: Sequence[str]) -> list[Value]:

@@ -9,6 +9,7 @@ from functools import lru_cache
 from creditfolio.errors import InputError, suggest
 from creditfolio.holdings.cells.numbers import CURRENCIES
 from creditfolio.holdings.cells.rate_units import UNITS
+from creditfolio.holdings.formats.grid import folded
 from creditfolio.holdings.words import read_words
 
 HEADERS: dict[str, list[str]] = read_words("headers")  # our name -> its headers, best first
@@ -160,7 +161,7 @@ def parse_choices(columns: Mapping[str, str | None] | None) -> dict[str, Choice]
 
 
 def same_text(first: str, second: str) -> bool:
-    return first.casefold().split() == second.casefold().split()
+    return folded(first) == folded(second)
 
 
 def match_columns(headers: Sequence[str], choices: Mapping[str, Choice]) -> dict[str, Column]:

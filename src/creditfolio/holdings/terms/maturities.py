@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
+from numpy.typing import NDArray
 
 from creditfolio.errors import name_some
 from creditfolio.holdings.cells.dates import DAYS_A_YEAR, dates_in, is_date, parse_date
@@ -75,9 +76,14 @@ class Maturities:
         return np.where(np.isnan(self.days), years, np.maximum(left, 1) / 360)
 
 
+def as_dates(days: Array) -> NDArray[np.datetime64]:
+    """From the day numbers that `date.toordinal` gives."""
+    return np.datetime64("0000-12-31") + days.astype("timedelta64[D]")
+
+
 def _days_360(days: Array) -> Array:
     """Day numbers counted in months of 30 days, so that coupon dates are whole periods apart."""
-    dates = np.datetime64("0000-12-31") + days.astype("timedelta64[D]")
+    dates = as_dates(days)
     months = dates.astype("datetime64[M]")
     return np.asarray(30 * months.astype(float) + np.minimum((dates - months).astype(float), 29))
 

@@ -55,11 +55,12 @@ def read_prices(
     gap = ""
     if (false := _false_prices(implied, clean, coupons.rate, years)).any():
         clean[false], face[false] = np.nan, np.nan
+    if np.any(false & used):
         gap = (
             f"Market value over face value is no price for {counted(false.sum(), 'bond')}, from "
             f"{table.place(int(np.argmax(false)))} on: some would be worth more than all their payments, "
             "as with face values in other currencies, or convertibles. Add a column price or yield."
-        ) * bool(np.any(false & used))
+        )
     if is_used:
         _check_level(table, clean[implied & used & ~false])
     return Prices(face, factor, _positive(clean), implied & ~false, gap)
@@ -76,11 +77,15 @@ def _is_dirty(table: Table, name: str, tell: bool) -> bool:
     return dirty
 
 
+def is_accrued_interest(excess: Array, interest: Array) -> bool:
+    """Whether the excess of values over clean prices, where it is known, is typically nearer the interest than zero."""
+    telling = ~np.isnan(excess) & (interest > 0)
+    return bool(telling.any() and np.median(np.abs(excess[telling] / interest[telling] - 1)) < 0.5)
+
+
 def _quotes_show_dirty(table: Table, per_unit: Array, clean: Array, interest: Array) -> bool:
     """Whether the bonds that have a quote are valued with their accrued interest, as the others then are."""
-    excess = per_unit - clean
-    telling = ~np.isnan(excess) & (interest > 0)
-    dirty = bool(telling.any() and np.median(np.abs(excess / np.maximum(interest, 1e-12) - 1)[telling]) < 0.5)
+    dirty = is_accrued_interest(per_unit - clean, interest)
     if dirty:
         table.log.assume("Market values include accrued interest, as those of the bonds with a price show.")
     return dirty

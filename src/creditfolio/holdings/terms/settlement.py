@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from creditfolio.holdings.tables.typed_columns import Table
-from creditfolio.holdings.terms.prices import Prices
+from creditfolio.holdings.terms.prices import Prices, is_accrued_interest
 from creditfolio.holdings.words import says
 from creditfolio.numerics.arrays import Array
 
@@ -26,8 +26,12 @@ def read_settlement(table: Table, prices: Prices, values: Array | None, computed
     price = np.nan_to_num(prices.clean, nan=1.0)
     interest = _interest(table, price, values, computed)
     if values is not None and _values_include(table, prices, values, interest):
-        full = price + np.nan_to_num(interest)
-        return Settlement((full - price + prices.clean) * prices.factor, interest / full, 0 * interest)
+        known_interest = np.nan_to_num(interest)
+        return Settlement(
+            unit_value=(prices.clean + known_interest) * prices.factor,
+            accrued=interest / (price + known_interest),
+            accrued_apart=np.where(np.isnan(interest), np.nan, 0.0),
+        )
     return Settlement(prices.clean * prices.factor, interest / price, interest / price)
 
 
@@ -52,5 +56,4 @@ def _values_include(table: Table, prices: Prices, values: Array, interest: Array
     if "market_value" in table and says(table.columns["market_value"].header, "terms", "dirty"):
         return True
     excess = values / np.where(prices.face > 0, prices.face * prices.factor, np.nan) - prices.clean
-    telling = ~np.isnan(excess) & (interest > 0) & ~prices.implied
-    return bool(telling.any() and np.median(np.abs(excess[telling] / interest[telling] - 1)) < 0.5)
+    return is_accrued_interest(np.where(prices.implied, np.nan, excess), interest)

@@ -28,10 +28,7 @@ def nearest_allowed(sizes: TradeSizes, program: Program, centre: Array) -> Array
         sparse.eye_array(count, 6 * count, k=part * count) for part in range(6)
     )
 
-    def each(values: Array) -> sparse.dia_array:
-        return sparse.diags_array(values)
-
-    sales = sold + each(today) @ sells_all
+    sales = sold + sparse.diags_array(today) @ sells_all
     change = bought - sales
     least = sizes.least * _SCALE
     most_bought = np.maximum(np.minimum(program.upper, 2 * max(centre.sum(), 1)) * _SCALE - today, 0)
@@ -41,10 +38,10 @@ def nearest_allowed(sizes: TradeSizes, program: Program, centre: Array) -> Array
     limits = [
         LinearConstraint(program.rows @ change + program.trade_rows @ (bought + sales), ub=room),
         LinearConstraint(change, program.lower * _SCALE - today, program.upper * _SCALE - today),
-        LinearConstraint(bought - each(least) @ buys, lb=0),
-        LinearConstraint(bought - each(most_bought) @ buys, ub=0),
-        LinearConstraint(sold - each(least) @ sells, lb=0),
-        LinearConstraint(sold - each(most_sold) @ sells, ub=0),
+        LinearConstraint(bought - sparse.diags_array(least) @ buys, lb=0),
+        LinearConstraint(bought - sparse.diags_array(most_bought) @ buys, ub=0),
+        LinearConstraint(sold - sparse.diags_array(least) @ sells, lb=0),
+        LinearConstraint(sold - sparse.diags_array(most_sold) @ sells, ub=0),
         LinearConstraint(buys + sells + sells_all, ub=1),
         LinearConstraint(distance - change, lb=-wanted),
         LinearConstraint(distance + change, lb=wanted),

@@ -48,7 +48,8 @@ def rounded(
         objective = optimizer.objective_of(bonds, earned_spreads(bonds, terms))
         model = model.by_bond(book.issuer_of, book.bond_share)
 
-    rules = [_eased(rule, _largest_step(sizes, mandate), notes) for rule in mandate.rules]
+    step = _largest_step(sizes, mandate)
+    rules = [_eased(rule, step, notes) for rule in mandate.rules]
     program = solvent(mandate.program(rules), objective)
     program = optimizer.beside_equity(program, optimizer.equity, mandate.spending)
     give_budgets_a_hessian(program, objective)

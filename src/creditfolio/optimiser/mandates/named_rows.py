@@ -11,10 +11,13 @@ from creditfolio.optimiser.mandates.choices import Choices
 from creditfolio.problem.parts.matching import issuer_rows
 
 
-def splits_issuer(book: Book, name: str) -> bool:
-    """Whether it names some of an issuer's bonds, and not all."""
-    bonds = BondFinder(book).bonds(name) if name not in book.names else []
-    return bool(bonds) and np.isin(book.issuer_of, book.issuer_of[bonds]).sum() > len(bonds)
+def splitting_issuers(book: Book, names: Sequence[str]) -> Iterator[str]:
+    """Those that name some of an issuer's bonds, and not all."""
+    finder = BondFinder(book)
+    for name in names:
+        bonds = [] if name in book.names else finder.bonds(name)
+        if bonds and np.isin(book.issuer_of, book.issuer_of[bonds]).sum() > len(bonds):
+            yield name
 
 
 def named_rows(choices: Choices, names: Sequence[str]) -> Iterator[tuple[str, Mask]]:

@@ -15,6 +15,7 @@ from creditfolio.models.factors import Factors, one_factor
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array, Index
 from creditfolio.problem.parts import matching
+from creditfolio.problem.parts.matching import mid_sentence
 from creditfolio.units import counted, percent
 
 MOST_MATRIX_ISSUERS = 5_000
@@ -70,7 +71,7 @@ class FactorBuilder:
             raise InputError(f"No sector is given for {lacking}. A sector table needs it.")
         matrix, source = matching.square(table, "sector table", names, "sector", self.notes)
         matrix = self._consistent(matrix, names, source)
-        self.notes.assume(f"Asset correlations within and between sectors come from {_mid_sentence(source)}.")
+        self.notes.assume(f"Asset correlations within and between sectors come from {mid_sentence(source)}.")
         within = np.diag(matrix)
         if within.min() == 1:
             self.notes.warn(f"{source} has 1 on its diagonal, so the issuers of a sector move as one. Is that meant?")
@@ -94,14 +95,14 @@ class FactorBuilder:
             )
         market = next((column for column, name in enumerate(names) if name.casefold() == "market"), 0)
         kind = "independent factor" if factor_correlation is None else "correlated factor"
-        self.notes.assume(f"Issuers load on {counted(len(names), kind)} as in {_mid_sentence(source)}.")
+        self.notes.assume(f"Issuers load on {counted(len(names), kind)} as in {mid_sentence(source)}.")
         if self.follows_market:
             self.notes.assume(f"The market factor, which spreads and recoveries follow, is '{names[market]}'.")
         return forms.from_loadings(loadings, root, market)
 
     def from_issuer_table(self, table: TableSource) -> Factors:
         matrix, source = self.issuer_matrix(table, "correlation matrix")
-        self.notes.assume(f"Asset correlations come from {_mid_sentence(source)}.")
+        self.notes.assume(f"Asset correlations come from {mid_sentence(source)}.")
         return self.from_matrix(matrix, source)
 
     def from_matrix(self, matrix: Array, source: str) -> Factors:
@@ -176,7 +177,3 @@ class FactorBuilder:
         sector, _ = pd.factorize(labels.str.casefold())
         known = sector >= 0
         return sector, labels[known].groupby(sector[known]).first().tolist()
-
-
-def _mid_sentence(source: str) -> str:
-    return source.replace("The ", "the ", 1)

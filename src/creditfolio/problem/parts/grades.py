@@ -20,7 +20,7 @@ from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array, Index, Mask
 from creditfolio.problem.parts import market
 from creditfolio.problem.parts.distress import distressed
-from creditfolio.problem.parts.matching import source_name
+from creditfolio.problem.parts.matching import mid_sentence, source_name
 from creditfolio.problem.parts.pd_table import by_rating
 from creditfolio.ratings import NOTCH, PD_FLOOR, SCALE, SP_PD, SP_SOURCE, SP_TRANSITIONS
 from creditfolio.units import basis_points, counted, percent
@@ -312,5 +312,5 @@ def _transitions(table: TableSource, notes: Notes) -> Transitions:
         )
     frame = read_transitions(table)
     notes.assume(*frame.attrs.get("notes", ()))
-    source = source_name(table, "transition matrix").replace("The ", "the ", 1)
+    source = mid_sentence(source_name(table, "transition matrix"))
     return Transitions(frame.to_numpy(float), list(frame.index), source)

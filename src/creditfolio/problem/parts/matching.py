@@ -21,6 +21,10 @@ def source_name(table: object, what: str) -> str:
     return Path(table).name if isinstance(table, str | os.PathLike) else f"The {what}"
 
 
+def mid_sentence(source: str) -> str:
+    return source.replace("The ", "the ", 1)
+
+
 def load(table: TableSource, what: str, notes: Notes) -> tuple[pd.DataFrame, str]:
     """The table as floats, and its name for messages."""
     frame = read_labelled(table, what)

@@ -11,7 +11,7 @@ from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
 from creditfolio.models import migration
 from creditfolio.models.outcomes import Outcomes
-from creditfolio.models.spreads import SpreadMoves, geometric_sum
+from creditfolio.models.spreads import SpreadMoves, geometric_sum, has_variance
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array, Index
 from creditfolio.problem.parts.coupons import default_dates, with_default_dates
@@ -217,7 +217,7 @@ def _skew(model: DefaultModel, dof: float | None, notes: Notes) -> float:
     skew = float(model.spread_skew or 0)
     if not skew or dof is None:
         return 0.0
-    if dof * (1 - abs(skew)) <= 2:
+    if not has_variance(dof, skew):
         raise InputError(
             f"--spread-skew {skew:g} with --spread-dof {dof:g} leaves spread moves no finite variance. Keep the skew "
             f"within {1 - 2 / dof:.2f} of zero, or raise the degrees of freedom."

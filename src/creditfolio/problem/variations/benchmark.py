@@ -91,7 +91,7 @@ def _check_new_pds(book: Book, own_issuers: int, source: str, near_misses: list[
         f"--benchmark: {source} gives no pd or rating for {name_some(book.names[unknown])}, which "
         f"the portfolio does not have. Add one there, or pass --ratings, --rating-mix, --assume-rating or "
         f"--pd.{hint} {book.reading.remedies.get('spread', '') if 'spread' in lacking else ''}".strip(),
-        {flag: value for name in lacking for flag, value in book.reading.flags.get(name, {}).items()},
+        book.reading.flags_for(lacking),
     )
 
 

@@ -39,16 +39,21 @@ def guess_warnings(
     """A warning for each guess that covers much of the value. `opening` leads in to what `answer` gives."""
     warnings = []
     for guess in filter(None, (_assumed_rating(book, investor), _flat_rate(book, investor) if uses_spreads else None)):
-        answers = []
-        for label, (varied, holder) in guess.either_side.items() if answer else ():
-            try:
-                trial = prepare(varied, model, holder).cheaper(_WORK_SHARE, _TOLERANCE)
-                answers.append(f"{answer(trial) if answer else ''} at {label}")
-            except CreditfolioError:  # The user's tables may lack the next grade.
-                continue
+        answers = _either_side(guess, model, answer) if answer else []
         tried = f" {opening} {', and '.join(answers)}." if answers else ""
         warnings.append(f"{GUESS}{guess.told}.{tried} {guess.remedy}")
     return warnings
+
+
+def _either_side(guess: _Guess, model: DefaultModel | None, answer: Callable[[Problem], str]) -> list[str]:
+    answers = []
+    for label, (book, investor) in guess.either_side.items():
+        try:
+            trial = prepare(book, model, investor).cheaper(_WORK_SHARE, _TOLERANCE)
+            answers.append(f"{answer(trial)} at {label}")
+        except CreditfolioError:  # The user's tables may lack the next grade.
+            continue
+    return answers
 
 
 def _share(book: Book, rows: Mask) -> float:

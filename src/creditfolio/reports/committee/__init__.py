@@ -108,14 +108,21 @@ def report(
         cash=cash,
     )
     model = model or DefaultModel()
-    call = (
-        f"creditfolio.report({portfolio!r}, {_made(model, DefaultModel())}, {_made(investor or Investor(), Investor())}"
-        f", {listed!r}, allocation={allocation!r}, buy_distressed={buy_distressed!r}"
-        + f", benchmark={benchmark!r}" * (benchmark is not None)
-        + ", by_bond=True" * by_bond
-        + f", cash={cash!r}" * (cash is not None)
-        + ")"
-    )
+    arguments = [
+        repr(portfolio),
+        _made(model, DefaultModel()),
+        _made(investor or Investor(), Investor()),
+        repr(listed),
+        f"allocation={allocation!r}",
+        f"buy_distressed={buy_distressed!r}",
+    ]
+    if benchmark is not None:
+        arguments.append(f"benchmark={benchmark!r}")
+    if by_bond:
+        arguments.append("by_bond=True")
+    if cash is not None:
+        arguments.append(f"cash={cash!r}")
+    call = f"creditfolio.report({', '.join(arguments)})"
     return Report(findings, call, [each for each in vars(model).values() if isinstance(each, str | os.PathLike)])
 
 

@@ -16,19 +16,20 @@ _STRATEGIES = {"model": "The model's advice", "full": "Always 100%", "half": "Al
 _WORST_SHOWN = 5
 
 
-def _form(name: str) -> Callable[[float], str]:
-    if name in ("long_run_spread", "rating_spreads"):
-        return basis_points
-    return {"pd": lambda share: percent(share, 3), "spread_dof": "{:.1f}".format, "spread_skew": "{:.2f}".format}.get(
-        name, percent
-    )
+_FORMS: dict[str, Callable[[float], str]] = {  # of the figures that are no plain percentage
+    "long_run_spread": basis_points,
+    "rating_spreads": basis_points,
+    "pd": lambda share: percent(share, 3),
+    "spread_dof": "{:.1f}".format,
+    "spread_skew": "{:.2f}".format,
+}
 
 
 def fit_document(result: Fit) -> Document:
     samples: dict[str, list[tuple[str, str, str]]] = {}
     for name in (name for name in json_keys(Fit) if name in result.samples):
         value, error, sample = getattr(result, name), result.standard_errors[name], result.samples[name]
-        label, form = name.replace("_", "-"), _form(name)
+        label, form = name.replace("_", "-"), _FORMS.get(name, percent)
         figures = [(label, value, error, sample)] if isinstance(sample, str) else []
         figures = figures or [(f"{label} {grade}", value[grade], error[grade], sample[grade]) for grade in value]
         for text, figure, wide, source in figures:
