@@ -227,6 +227,23 @@ def test_ways_to_sell_half_of_one_bond(trades):
     assert read(frame, trades=file(text)).bonds["face"].tolist() == approx([half, *frame["face"][1:]])
 
 
+DUE_ON_THE_FIRST = "issuer,coupon,maturity,market_value,rating,spread\nAcme Corp,5%,2030-06-01,1000000,BB,3%\n"
+
+
+@pytest.mark.parametrize("terms", ["5% 06/30", "5% 2030", "5% 2030-06-01"])
+def test_a_trade_may_name_its_bond_by_month_or_year(terms):
+    trades = file(f"name,side,amount\nAcme Corp {terms},sell,400000")
+    assert cf.read_portfolio(file(DUE_ON_THE_FIRST), as_of="2026-01-05", trades=trades).market_value == approx(6e5)
+
+
+@pytest.mark.parametrize("bond", ["name\nAcme Corp 5% 2030-06-15", "issuer,coupon,maturity\nAcme Corp,5%,2030-06-15"])
+def test_a_trade_due_on_the_fifteenth_is_not_for_another_day_of_that_month(bond):
+    header, row = bond.splitlines()
+    trades = file(f"{header},side,amount\n{row},sell,400000")
+    with pytest.raises(cf.InputError, match="not among the bonds"):
+        cf.read_portfolio(file(DUE_ON_THE_FIRST), as_of="2026-01-05", trades=trades)
+
+
 @settings(max_examples=15)
 @given(st.integers(0, 99), st.booleans())
 def test_caps_below_the_minimum_trade_leave_the_other_bonds_to_take_an_inflow(seed, by_bond):

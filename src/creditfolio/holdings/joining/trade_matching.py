@@ -55,8 +55,7 @@ class TradeMatcher:
         if self._trades.is_own:
             rows = self._with_own_figures(rows, trade)
         elif not named_bonds:
-            stated = terms_in(text)
-            rows = self._with_terms(rows, coupon or stated.coupon, maturity or stated.maturity, place)
+            rows = self._with_terms(rows, coupon or terms_in(text).coupon, maturity or _maturity_in(text), place)
         issuers = self._book.names[np.unique(self._book.issuer_of[rows])]
         if len(issuers) > 1:
             raise InputError(f"--trades: {place} could be a bond of {name_some(issuers)}. Give its identifier.")
@@ -82,8 +81,8 @@ class TradeMatcher:
             other_rate = min(abs(own_rate - rate / 100), abs(own_rate - rate)) > _SAME_COUPON
             if not isinstance(own_day, str) or not maturity:
                 return not other_rate
-            is_vague = maturity.isdecimal() or maturity.endswith("-15")  # a year, or a month
-            return not other_rate and (own_day in days or (is_vague and own_day.startswith(maturity[:7])))
+            is_in_year_or_month = own_day.startswith(f"{maturity}-")
+            return not other_rate and (own_day in days or is_in_year_or_month)
 
         rows = [row for row in rows if agrees(row)]
         if len(rows) > 1 and len(self._book.rows.loc[rows, ["identifier", "duration"]].drop_duplicates()) > 1:
@@ -99,3 +98,9 @@ class TradeMatcher:
                 known = self._book.rows[column].to_numpy(float)
                 rows = [row for row in rows if np.isnan(stated + known[row]) or np.isclose(known[row], stated)]
         return rows
+
+
+def _maturity_in(name: str) -> str:
+    """No more exact than the name has it: a month stays a month, without the day that `terms_in` gives it."""
+    maturity = terms_in(name).maturity
+    return maturity if maturity in name.lower() else maturity.removesuffix("-15")
