@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
+from structure import fit_own_moves, fit_term_structure
 
 from creditfolio.history.default_rates import fit_defaults, read_defaults
 from creditfolio.history.fitting import fit_histories, rounded, source_of
@@ -27,6 +28,7 @@ CENTURY, MOODYS, SP, FRENCH, ALTMAN = (
     "baa_less_aaa.csv", "SFEMoodydefault.csv", "SP_defaults.csv", "F-F_Research_Data_Factors.csv", "credloss.csv",
 )  # fmt: skip
 BY_GRADE = "oas_by_grade_and_maturity.csv"
+BY_ISSUER = "issuer_windows.csv"
 CREDITS = {
     CENTURY: "Moody's Baa less Aaa yield",
     MOODYS: "Moody's default rates by grade",
@@ -43,7 +45,6 @@ SP_COUNTED = 20 / 36  # the years with counts, of those in the averages
 
 # The judgements.
 OBLIGORS = 300  # in each of Moody's grades, whose counts are not published with the rates
-OWN_VOLATILITY = 0.2
 TOLERANCE = 0.003
 
 
@@ -127,11 +128,11 @@ def preset_text(folder: Path, until: date | None = None) -> str:
         values[name], sources[name] = rounded(found.figures[name].value, 3), source_of(found.figures[name])
         for file, credit in CREDITS.items():
             sources[name]["source"] = sources[name]["source"].replace(file, credit)
-    values |= {"issuer_spread_volatility": OWN_VOLATILITY, "tolerance": TOLERANCE}
-    sources["issuer_spread_volatility"] = {
-        "source": "judgement",
-        "note": "Issuers' log spreads moved by 16% to 43% apart from the market in 2023-24, downgrades included.",
-    }
+    structure = fit_term_structure(folder / BY_GRADE)
+    structure |= fit_own_moves(folder / BY_ISSUER, ladder.spread, structure["maturity_elasticity"].value)
+    for name, estimate in structure.items():
+        values[name], sources[name] = rounded(estimate.value, 3), source_of(estimate)
+    values["tolerance"] = TOLERANCE
     sources["tolerance"] = {"source": "judgement", "note": "Far below what the fit's own errors do to an answer."}
     for name, table, source in (("rating_spreads", ladder.spread, spread_source), ("pd_table", pds, pd_source)):
         values[name], sources[name] = {grade: rounded(value, 3) for grade, value in table.items()}, source

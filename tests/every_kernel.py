@@ -17,6 +17,9 @@ from creditfolio.problem.prepare import prepare
 
 MARKET = {
     "issuer_spread_volatility": 0.25,
+    "issuer_spread_elasticity": 1,
+    "sector_spread_volatility": 0.15,
+    "maturity_elasticity": 0.3,
     "recovery_sd": 0.2,
     "recovery_correlation": 0.4,
     "spread_dof": 8,

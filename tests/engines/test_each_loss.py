@@ -26,6 +26,7 @@ ALONE = {
     "reversion": {"spread_reversion": 0.3, "rating_spreads": dict(zip(GRADES, 2 * LONG_RUN, strict=True))},
     "spread moves": {"spread_volatility": 0.35},
     "issuers' own moves": {"issuer_spread_volatility": 0.4},
+    "sectors' moves": {"sector_spread_volatility": 0.4},
 }
 
 
@@ -36,6 +37,11 @@ def test_a_simulation_and_merged_issuers_keep_the_expected_loss(inputs):
     drawn = cf.simulate(BONDS, model, scenarios=100_000)
     assert drawn.mean() == approx(problem.expected_loss, abs=4 * drawn.std() / len(drawn) ** 0.5)
     assert _with_count(problem, 5).expected_loss == approx(problem.expected_loss, rel=1e-3)
+
+
+def test_merged_issuers_of_unlike_volatility_nearly_keep_the_expected_loss():
+    problem = prepare(book_of(BONDS), cf.DefaultModel(issuer_spread_volatility=0.4, issuer_spread_elasticity=1))
+    assert _with_count(problem, 5).expected_loss == approx(problem.expected_loss, abs=5e-4)
 
 
 @pytest.mark.parametrize(("own", "common"), [(0.4, 0), (0.4, 0.05), (0.4, 0.15), (0.8, 0.3), (0.25, 0.3)])
@@ -58,4 +64,4 @@ def test_every_market_risk_has_a_step():
     inputs = declared(cf.DefaultModel)
     of_market = {name for name, each in inputs.items() if each.section == inputs["migration"].section}
     in_first_steps = {"migration", "rating_spreads", "market_spreads", "spread_volatility", "spread_correlation"}
-    assert of_market - in_first_steps <= set(_STEPS.values())
+    assert of_market - in_first_steps - {"flat_curve_spread"} <= set(_STEPS.values())

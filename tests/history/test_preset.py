@@ -30,8 +30,10 @@ def test_the_equitys_stated_defaults_are_the_fitted_ones(name):
 
 
 @pytest.mark.slow
-def test_the_script_rebuilds_the_preset(real_history):
-    script = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "rebuild_preset.py"))
+def test_the_script_rebuilds_the_preset(real_history, monkeypatch):
+    scripts = Path(__file__).parents[2] / "scripts"
+    monkeypatch.syspath_prepend(scripts)
+    script = runpy.run_path(str(scripts / "rebuild_preset.py"))
     assert tomllib.loads(script["preset_text"](real_history)) == PRESET
 
 

@@ -88,9 +88,9 @@ def test_every_engine_has_the_call(common, own):
 
     vars(losses)["sampled"] = True
     nodes = at_nodes(losses, NodeSpec(samples=256))
-    multipliers, _ = nodes.multipliers(slice(0, 4))
+    multipliers = nodes.multipliers(np.arange(2), slice(0, 4))
     compiled = CompiledLaws.at(nodes, np.arange(2), slice(0, 4), np.float64).survivor_loss[:, :, 0, :2]
-    listed = losses.outcomes.survivor_loss(slice(None), multipliers.ravel())[:, 0]
+    listed = losses.outcomes.survivor_loss(slice(None), multipliers.reshape(2, -1))[:, 0]
     assert approx(listed, abs=1e-9) == compiled.reshape(-1, 2).T
 
 

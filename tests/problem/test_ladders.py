@@ -92,7 +92,7 @@ def test_a_long_ladder_in_buckets_loses_what_its_bonds_do():
     share = np.append(random.dirichlet(np.ones(400)), random.dirichlet(np.ones(5)))
     ladders = Ladders.single(random.uniform(0.005, 0.3, 405), np.full(405, 0.6)).grouped(row, share)
     bucketed = ladders.bucketed(16)
-    moves = np.tile([0.5, 1.5, 3.0, 8.0], (2, 1, 1))
+    moves = np.ones((2, 1)), np.tile([0.5, 1.5, 3.0, 8.0], (2, 1))
     assert bucketed.counts.tolist() == [16, 5]
-    assert bucketed.marked_loss(moves)[0] == approx(ladders.marked_loss(moves)[0], rel=2e-3)
-    assert bucketed.marked_loss(moves)[1] == approx(ladders.marked_loss(moves)[1], rel=1e-12)
+    assert bucketed.marked_loss(*moves)[0] == approx(ladders.marked_loss(*moves)[0], rel=2e-3)
+    assert bucketed.marked_loss(*moves)[1] == approx(ladders.marked_loss(*moves)[1], rel=1e-12)

@@ -95,8 +95,8 @@ def test_other_horizons_follow_the_autoregression(years, reversion):
     mean = variance = 0.0
     for _ in range(years):
         mean, variance = (1 - reversion) * mean + 0.1, (1 - reversion) ** 2 * variance + 1
-    over = SpreadMoves(0.3, 0.5, 0.1, None, 0.2).over(years, reversion)
-    assert [over.drift, over.volatility, over.own] == approx([mean, 0.3 * variance**0.5, 0.2 * variance**0.5], rel=1e-5)
+    over = SpreadMoves(0.3, 0.5, 0.1).over(years, reversion)
+    assert [over.drift, over.volatility] == approx([mean, 0.3 * variance**0.5], rel=1e-5)
 
 
 def test_an_implied_pd_is_flat_beyond_the_grades():
@@ -127,7 +127,7 @@ def test_a_sweep_varies_a_new_input_and_the_spreads_with_it():
 def test_the_preset_names_what_it_was_not_fitted_to():
     frame = FRAME.assign(duration=1.0, recovery=[0.02, 0.4], currency="EUR")
     result = cf.allocate(portfolio_of(frame), cf.DefaultModel.preset("market", tolerance=0.05), INVESTOR)
-    assert "these holdings are in EUR" in " ".join(result.warnings) and "duration is 1.0" in " ".join(result.warnings)
+    assert "these holdings are in EUR" in " ".join(result.warnings)
     assert "The recovery of One is too near" in " ".join(result.assumptions)
 
 

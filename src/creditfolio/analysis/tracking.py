@@ -26,6 +26,9 @@ from creditfolio.solving.tail import TOLERANCE
 from creditfolio.units import percent
 
 _WORK_SHARE = 0.05  # of a question's work, for choosing a covariance's nodes; unless a finer tolerance is asked for
+_SECTORS_WORK_SHARE = 0.25  # where sectors' spreads move, and so few rows make the nodes cheap
+_FEW_ROWS = 100
+_MOSTLY = 0.9  # a portfolio with this share in one sector is itself a bet on it
 _NONE = 1e-9  # a smaller tracking error is rounding
 
 
@@ -98,10 +101,17 @@ class Tracking:
 
 
 def covariance_for(losses: LossModel, weights: Array) -> Covariance:
-    """On the nodes that settle the volatility of these weights."""
+    """On the nodes that settle the volatility of these weights or, where sectors' spreads move, of a bet on one."""
     losses = replace(losses, equity=None)
+    sector = losses.outcomes.sector
     if (losses.tolerance or TOLERANCE) >= TOLERANCE:
-        losses = losses.cheaper(_WORK_SHARE, TOLERANCE)
+        needs_more = losses.outcomes.sectors and len(sector) <= _FEW_ROWS
+        losses = losses.cheaper(_SECTORS_WORK_SHARE if needs_more else _WORK_SHARE, TOLERANCE)
+    if losses.outcomes.sectors:  # such a bet is far harder to sample than a whole portfolio
+        largest = 1 + np.bincount(sector, weights)[1:].argmax()
+        in_sector = np.where(sector == largest, weights, 0)
+        if 0 < in_sector.sum() < _MOSTLY * weights.sum():
+            weights = in_sector / in_sector.sum() - weights / weights.sum()
     return Covariance(loss_moments(losses, weights).given)
 
 

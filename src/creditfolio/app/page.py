@@ -27,7 +27,7 @@ _SLIDERS = {"risk_aversion": (1, 20, 0.5, ""), "equity": (0, 100, 5, "%"), "hori
 _RISKS = {  # the inputs that a tick switches on and off
     "migration": "Downgrades",
     "spread_volatility": "Spreads moving together",
-    "issuer_spread_volatility": "Each issuer's own spread moves",
+    "issuer_spread_volatility": "Issuers' and sectors' own spread moves",
     "spread_reversion": "Spreads returning to normal",
     "market_pd_weight": "Wide spreads warn of defaults",
 }

@@ -22,7 +22,7 @@ from creditfolio.models.factors import Factors
 from creditfolio.notes import Notes
 from creditfolio.numerics.roots import find_root
 from creditfolio.numerics.threads import in_order
-from creditfolio.problem.parts.grades import grades_of
+from creditfolio.problem.parts.grading.grades import grades_of
 from creditfolio.problem.parts.outcomes import build_outcomes
 from creditfolio.problem.prepare import Problem, offered_premium, prepare
 from creditfolio.problem.variations.what_if import changed

@@ -97,6 +97,17 @@ class DefaultModel:
         low=-1, part="spread_volatility")
     issuer_spread_volatility: Rate | None = declare(
         "rate", "RATE", "Annual volatility of each issuer's own spread moves.", _MARKET, high=2)
+    issuer_spread_elasticity: float | None = declare(
+        "number", "E", "Makes that the figure at 400 bp, and has it rise as the spread to this power.", _MARKET,
+        high=2, part="issuer_spread_volatility")
+    sector_spread_volatility: Rate | None = declare(
+        "rate", "RATE", "Annual volatility of each sector's spread moves, besides those.", _MARKET,
+        part="issuer_spread_volatility")
+    maturity_elasticity: float | None = declare(
+        "number", "E", "Short investment-grade bonds pay less and move more, as duration to the power -E.", _MARKET)
+    flat_curve_spread: Rate | None = declare(
+        "rate", "RATE", "The spread at which short and long bonds pay the same.", _MARKET,
+        low=0.001, high=0.5, default=0.034, part="maturity_elasticity", usual="bp")
     constant_duration: bool = declare("switch", None, "The fund keeps its duration as time passes.", _MARKET)
 
     equity_premium: Rate | None = declare(

@@ -6,6 +6,7 @@ independent of the others and has a few outcomes, each with a probability and a 
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,11 @@ import numpy as np
 from creditfolio.models.factors import Nodes
 from creditfolio.models.loss_model import LossModel
 from creditfolio.models.nodes.quadrature import InnerRule, NodeSpec, no_inner, product_rule
+from creditfolio.models.nodes.rules import gauss_hermite
 from creditfolio.models.nodes.sobol import SCRAMBLES, sampled_description, sampled_nodes
+from creditfolio.models.outcomes import NO_SECTOR
 from creditfolio.models.recovery import DefaultLosses, RecoveryRule
+from creditfolio.models.spreads import lognormal
 from creditfolio.models.tiles import bond_tiles, issuer_tiles, run_starts
 from creditfolio.numerics.arrays import Array, Index
 from creditfolio.numerics.threads import slices
@@ -34,6 +38,7 @@ def at_nodes(model: LossModel, spec: NodeSpec) -> "Conditional":
     if model.outcomes.spreads.volatility:
         cells = 2 ** math.ceil(math.log2(each) / 2)  # about the square root, as a power of two
     nodes = sampled_nodes(model.sampled_factors, model.outcomes, model.seed, each, cells)
+    nodes = replace(nodes, sectors=model.sector_rule.snapped(nodes.sectors))
     return Conditional(model, nodes, spec, scrambles=SCRAMBLES, cell=each // cells if cells else 1)
 
 
@@ -69,11 +74,11 @@ class Conditional:
         outcomes = model.outcomes
         spreads = outcomes.spreads
         self._common_multiplier = spreads.common_multiplier(nodes.shock[::cell] if spreads.volatility else np.zeros(1))
-        self._own_multiplier, self._own_weights = spreads.own_rule(_own_points(spreads.own, spec))
+        self._own_points, self.own_weights = gauss_hermite(_own_points(float(outcomes.own_volatility.max()), spec))
         recovery = _recovery_rule(model, spec, self.compiled)
         self._on_default = DefaultLosses(outcomes, recovery, self._market, model.target_error)
-        surviving_states = outcomes.ratio.shape[1]
-        self.outcome_count = outcomes.defaults * self._on_default.points + surviving_states * len(self._own_weights)
+        surviving_states = outcomes.ratio.shape[1] * len(model.sector_rule.points)
+        self.outcome_count = outcomes.defaults * self._on_default.points + surviving_states * len(self.own_weights)
 
     @property
     def states(self) -> int:
@@ -90,7 +95,8 @@ class Conditional:
     def description(self) -> str:
         factors = self.factors.common.shape[1]
         if self.scrambles:
-            return sampled_description(f"{len(self.log_weight):,} scrambled Sobol nodes", factors)
+            points = f"{len(self.log_weight):,} scrambled Sobol nodes"
+            return sampled_description(points, factors, self.model.outcomes.sectors)
         parts = [counted(factors, "common factor")]
         if max(self.inner_count) > 1:
             parts.append(counted(len(self.blocks), "sector"))
@@ -118,12 +124,25 @@ class Conditional:
         """For the kernel: losses [point, grid of the market factor, default state, row], and weights [point, row]."""
         return self._on_default.on_grid(rows, dtype)
 
-    def multipliers(self, nodes: slice) -> tuple[Array, Array]:
-        """What spreads are multiplied by, [point of an issuer's own noise, cell or 1], and the points' weights."""
+    def multipliers(self, rows: Index, nodes: slice) -> Array:
+        """[row, point of its own noise, cell or 1]: what its spreads are multiplied by, but for its sector."""
         common = self._common_multiplier
         if len(common) > 1:
             common = common[nodes.start // self.cell : math.ceil(nodes.stop / self.cell)]
-        return np.outer(self._own_multiplier, common), self._own_weights
+        own = lognormal(self.model.outcomes.own_volatility[rows, None], self._own_points)
+        return own[:, :, None] * common
+
+    def sector_multipliers(self, rows: Index) -> Array:
+        """[row, point of its sector's shock]."""
+        outcomes = self.model.outcomes
+        of_sectors = lognormal(outcomes.sector_volatility, self.model.sector_rule.points)
+        return np.where(outcomes.sector[rows, None] == NO_SECTOR, 1.0, of_sectors)
+
+    def sector_shares(self, nodes: slice) -> Array:
+        """[node, point, sector]: how much each point counts. Rows with NO_SECTOR, which is first, may take any."""
+        rule = self.model.sector_rule
+        normals = self.nodes.sectors[nodes]
+        return rule.shares(np.column_stack([np.full(len(normals), rule.points[0]), normals]))
 
     def outcomes(self, block: int, rows: Index, nodes: slice) -> tuple[Array, Array]:
         """Probabilities [row, outcome, node, inner node] and losses [row, outcome, node or 1]."""
@@ -136,12 +155,13 @@ class Conditional:
         if model.outcomes.fixed and math.isfinite(model.copies):
             return probability, model.fixed_losses[rows]
 
-        # Each default state splits by the recovery, and each surviving one by the issuer's own spread noise.
+        # Each default state splits by the recovery, and each surviving one by its sector's and its own spread moves.
         default_loss, recovery_weights = self._on_default.at_nodes(rows, nodes)
-        multipliers, own_weights = self.multipliers(nodes)
-        survivor_loss = model.outcomes.survivor_loss(rows, multipliers.ravel())
+        multipliers = self.sector_multipliers(rows)[:, :, None, None] * self.multipliers(rows, nodes)[:, None]
+        survivor_loss = model.outcomes.survivor_loss(rows, multipliers.reshape(len(rows), -1))
         defaulting = _split_states(probability[:, : model.outcomes.defaults], recovery_weights)
-        surviving = _split_states(probability[:, model.outcomes.defaults :], own_weights[None])
+        surviving = self._split_by_sector(probability[:, model.outcomes.defaults :], rows, nodes)
+        surviving = _split_states(surviving, self.own_weights[None])
         loss = np.concatenate([self._by_node(default_loss, defaulting), self._by_node(survivor_loss, surviving)], 1)
         if loss.shape[1] > probability.shape[1]:
             probability = np.concatenate([defaulting, surviving], 1)
@@ -150,6 +170,15 @@ class Conditional:
             probability = np.ones((*loss.shape, 1))
         # Only outcomes that cannot happen lie outside the bounds, and the engines' exponentials rely on them.
         return probability, np.clip(loss, self.best[rows, None, None], self.worst[rows, None, None], out=loss)
+
+    def _split_by_sector(self, probability: Array, rows: Index, nodes: slice) -> Array:
+        """[row, state and point of its sector's shock, node, inner node]."""
+        outcomes = self.model.outcomes
+        if not outcomes.sectors:
+            return probability
+        shares = self.sector_shares(nodes).T[outcomes.sector[rows]]  # [row, point, node]
+        by_point = probability[:, :, None] * shares[:, None, :, :, None]
+        return by_point.reshape(len(rows), -1, *probability.shape[2:])
 
     def _by_node(self, loss: Array, probability: Array) -> Array:
         """`loss` as [row, outcome, node or 1], to go with `probability`. A cell's loss is repeated for its nodes."""
@@ -238,4 +267,6 @@ def _recovery_rule(model: LossModel, spec: NodeSpec, compiled: bool) -> Recovery
 
 def _own_points(volatility: float, spec: NodeSpec) -> int:
     """How many values an issuer's own spread noise takes: three leave 1e-4 of its variance at a volatility of 25%."""
+    if not volatility:
+        return 1
     return max(round((2 + 4 * volatility + 6 * math.sqrt(spec.concentration)) * spec.resolution), 3)

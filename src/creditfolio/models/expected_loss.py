@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from creditfolio.models.factors import Factors
-from creditfolio.models.nodes.rules import normal_rule
+from creditfolio.models.nodes.rules import gauss_hermite, normal_rule
 from creditfolio.models.nodes.spacing import copula_scales
 from creditfolio.models.outcomes import Outcomes
 from creditfolio.models.recovery import RecoveryRule
-from creditfolio.models.spreads import SpreadMoves
+from creditfolio.models.spreads import lognormal
 from creditfolio.numerics.arrays import Array, Index, distinct_rows
 from creditfolio.numerics.threads import in_order, slices
 
@@ -35,34 +35,42 @@ _TILE_SIZE = 2**16  # bonds times states times points at once
 
 def expected_losses(factors: Factors, outcomes: Outcomes, levels: Array, error: float, dtype: Any) -> Array:
     """[row], to a relative error of about `error`. A `dtype` of np.float32 allows single precision, and a kernel."""
-    if not (outcomes.spreads.random or outcomes.recovery_correlation):
+    if not (outcomes.has_random_spreads or outcomes.recovery_correlation):
         return (outcomes.typical_losses * outcomes.probability).sum(1)
-    integrals = _LossIntegrals(factors, outcomes, levels, error, dtype)
-    order = np.lexsort((integrals.loading, levels[:, 0]))  # like issuers share a tile, and with it their probabilities
-    row_size = math.ceil(outcomes.ladders.counts.mean() * outcomes.probability.shape[1] * integrals.points)
-    tiles = [order[rows] for rows in slices(len(order), _TILE_SIZE // row_size)]
-    expected = np.empty(len(order))
-    expected[order] = np.concatenate(list(in_order(integrals.expected_loss, tiles, "Expected losses")))
+    expected = np.empty(len(levels))
+    is_wide = outcomes.apart_volatility > outcomes.spreads.volatility  # these need many more points than the others
+    for members in (np.flatnonzero(is_wide), np.flatnonzero(~is_wide)):
+        if not len(members):
+            continue
+        apart = float(outcomes.apart_volatility[members].max())
+        integrals = _LossIntegrals(factors, outcomes, levels, apart, error, dtype)
+        # Like issuers share a tile, and with it their probabilities.
+        order = members[np.lexsort((integrals.loading[members], levels[members, 0]))]
+        row_size = math.ceil(outcomes.ladders.counts.mean() * outcomes.probability.shape[1] * integrals.points)
+        tiles = [order[rows] for rows in slices(len(order), _TILE_SIZE // row_size)]
+        expected[order] = np.concatenate(list(in_order(integrals.expected_loss, tiles, "Expected losses")))
     return expected
 
 
-def _own_noise_rule(spreads: SpreadMoves, step: float, reach: float) -> tuple[Array, Array]:
-    """Multipliers for an issuer's own noise, and their weights.
+def _apart_rule(apart: float, common: float, step: float, reach: float) -> tuple[Array, Array]:
+    """Points and weights for the normal that moves spreads `apart` from the market by so much, or by less.
 
     A larger common shock smooths the kink at the cap, and a few Gauss points will do. Otherwise the steps must be short
     enough for the shock to blur them, or to resolve the kink by themselves.
     """
-    if spreads.own <= spreads.volatility:
-        return spreads.own_rule(math.ceil(2 + 4 * spreads.own + 0.2 / step))
-    blurred = min(1.5 * spreads.volatility / spreads.own, _LONGEST_STEP)
+    if apart <= common:
+        return gauss_hermite(math.ceil(2 + 4 * apart + 0.2 / step) if apart else 1)
+    blurred = min(1.5 * common / apart, _LONGEST_STEP)
     points, log_weights = normal_rule(max(step, blurred), -reach, reach)
-    return spreads.own_multiplier(points), np.exp(log_weights)
+    return points, np.exp(log_weights)
 
 
 class _LossIntegrals:
-    """The rules that all rows share, and the integrals of some rows at a time."""
+    """The rules for rows whose volatility apart from the market is at most `apart`, and their integrals."""
 
-    def __init__(self, factors: Factors, outcomes: Outcomes, levels: Array, error: float, dtype: Any) -> None:
+    def __init__(
+        self, factors: Factors, outcomes: Outcomes, levels: Array, apart: float, error: float, dtype: Any
+    ) -> None:
         self._factors = factors
         self._outcomes = outcomes
         self._levels = levels
@@ -72,7 +80,7 @@ class _LossIntegrals:
 
         width = math.sqrt(max(1 - float((self.loading**2).max()), 0))  # of the sharpest transition between states
         spreads = outcomes.spreads
-        is_blurred = spreads.own and spreads.volatility  # each normal then smooths the other's kinks
+        is_blurred = apart and spreads.volatility  # each normal then smooths the other's kinks
         kink_error = _CALL_KINK_ERROR if outcomes.ladders.has_calls and not is_blurred else _KINK_ERROR
         step = min(math.sqrt(error / kink_error), width)
         step = min(max(step, _SHORTEST_STEP), _LONGEST_STEP)
@@ -81,10 +89,10 @@ class _LossIntegrals:
         resolution = 1.0 if error < _FINE_ERROR else _COARSE_RESOLUTION
         self._scales = copula_scales(factors, levels, resolution, -math.log(error) + _DEPTH_MARGIN)
 
-        own, self._own_weights = _own_noise_rule(spreads, step, reach)
-        common = spreads.common_multiplier(self.rule.points) if spreads.volatility else math.exp(spreads.drift)
-        self._multipliers = np.outer(own, common)  # [own point, point or 1]
-        self.points = max(len(self.rule.points), self._multipliers.size // 8)  # a tile's size is counted in these
+        self._apart_points, self._apart_weights = _apart_rule(apart, spreads.volatility, step, reach)
+        self._common = spreads.common_multiplier(self.rule.points if spreads.volatility else np.zeros(1))
+        # A tile's size is counted in these.
+        self.points = max(len(self.rule.points), len(self._apart_points) * len(self._common) // 8)
         self._recovery = None
         if outcomes.recovery_correlation:
             self._recovery = RecoveryRule(outcomes, math.ceil(2 + 1 / math.sqrt(step)), even=False)
@@ -103,11 +111,13 @@ class _LossIntegrals:
     def _from_survival(self, rows: Index) -> Array:
         outcomes = self._outcomes
         states = slice(outcomes.defaults, None)
-        if not outcomes.spreads.random:
+        if not outcomes.has_random_spreads:
             return self._typical[rows, states].sum(1)
-        loss = outcomes.survivor_loss(rows, self._multipliers.ravel().astype(self._dtype))
-        loss = loss.reshape(*loss.shape[:2], *self._multipliers.shape)
-        loss = np.matmul(self._own_weights.astype(self._dtype), loss)  # [row, state, point or 1]
+        apart = lognormal(outcomes.apart_volatility[rows, None], self._apart_points)
+        multipliers = apart[:, :, None] * self._common
+        loss = outcomes.survivor_loss(rows, multipliers.reshape(len(rows), -1).astype(self._dtype))
+        loss = loss.reshape(*loss.shape[:2], *multipliers.shape[1:])
+        loss = np.matmul(self._apart_weights.astype(self._dtype), loss)  # [row, state, point or 1]
         if outcomes.spreads.volatility:
             chance = self._joint_chances(rows, states, market_correlation=-outcomes.spreads.correlation)
         else:

@@ -36,9 +36,10 @@ class Nodes:
     scale: Array  # [node]: the t copula's S
     shock: Array  # [node]: the spread shock X
     path: Array  # [node, path dimension]
+    sectors: Array  # [node, sector]: the normal G of its spreads
 
     def __getitem__(self, some: slice | Index) -> "Nodes":
-        return Nodes(self.log_weight[some], self.common[some], self.scale[some], self.shock[some], self.path[some])
+        return Nodes(**{field.name: getattr(self, field.name)[some] for field in fields(Nodes)})
 
     @staticmethod
     def joined(parts: Iterable["Nodes"]) -> "Nodes":

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from creditfolio.numerics.arrays import Array, Floats, Index
+from creditfolio.models.spreads import LARGEST_LOG
+from creditfolio.numerics.arrays import Array, Floats, Index, safe_log
 
-_BY_BOND = ("share", "dts", "dts_to_call", "cushion", "lgd")
+_BY_BOND = ("share", "dts", "dts_to_call", "cushion", "lgd", "beta")
 
 
 class MarkedBonds(NamedTuple):
@@ -20,6 +21,7 @@ class MarkedBonds(NamedTuple):
     dts_to_call: Floats
     cushion: Floats
     lgd: Floats
+    beta: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,7 @@ class Ladders:
     """Row i holds the bonds from starts[i] up to starts[i + 1], and at least one.
 
     Where its spread is multiplied by m, a bond loses  min(lgd, 1 - exp(-dts (m - 1))).  That is not linear in dts, so
-    no average bond loses what a short and a long one do together.
+    no average bond loses what a short and a long one do together. m is its issuer's multiplier to the power beta.
 
     A callable bond is worth the lesser of its values to maturity and to the call. The exponent is then
 
@@ -42,11 +44,13 @@ class Ladders:
     dts_to_call: Array  # [bond]
     cushion: Array  # [bond]: the log of its value to maturity over that to the call, at today's spread
     lgd: Array  # [bond]: a fall in price costs no more than a default
+    beta: Array  # [bond]: the move in its log spread, for a move of 1 in its issuer's
 
     @classmethod
     def single(cls, dts: Array, lgd: Array) -> "Ladders":
         """One bond in each row, with no call."""
-        return cls(np.arange(len(dts) + 1), np.ones(len(dts)), dts, dts, np.zeros(len(dts)), lgd)
+        ones = np.ones(len(dts))
+        return cls(np.arange(len(dts) + 1), ones, dts, dts, np.zeros(len(dts)), lgd, beta=ones)
 
     def grouped(self, row: Index, share: Array) -> "Ladders":
         """These single bonds, each put in its `row`. Those with no share are left out."""
@@ -102,13 +106,21 @@ class Ladders:
         """For the kernels."""
         return MarkedBonds(self.starts, *(np.ascontiguousarray(getattr(self, name), dtype) for name in _BY_BOND))
 
-    def marked_loss(self, multiplier: Floats) -> Floats:
-        """What each row loses where its spreads are multiplied by `multiplier`. Both are [row, state, point]."""
+    def bond_multipliers(self, multiplier: Floats) -> Floats:
+        """[bond, ...] from their issuers' multipliers [row, ...]."""
+        if (self.beta == 1).all():
+            return np.repeat(multiplier, self.counts, axis=0)
+        logs = np.repeat(safe_log(multiplier), self.counts, axis=0)  # type: ignore[arg-type]
+        logs *= self.beta.astype(logs.dtype).reshape(-1, *[1] * (logs.ndim - 1))
+        return np.exp(np.minimum(logs, LARGEST_LOG, out=logs), out=logs)
+
+    def marked_loss(self, ratio: Floats, multiplier: Floats) -> Floats:
+        """[row, state, point], where spreads are multiplied by ratio [row, state] times multiplier [row, point]."""
 
         def by_bond(values: Array) -> Floats:
             return values.astype(multiplier.dtype)[:, None, None]
 
-        narrowing = np.repeat(1 - multiplier, self.counts, axis=0)
+        narrowing = 1 - self.bond_multipliers(ratio)[:, :, None] * self.bond_multipliers(multiplier)[:, None]
         log_value = narrowing * by_bond(self.dts)
         if self.has_calls:
             log_value += by_bond(self.cushion)

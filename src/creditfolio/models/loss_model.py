@@ -10,6 +10,8 @@ from creditfolio.models.equity import Equity
 from creditfolio.models.expected_loss import expected_losses
 from creditfolio.models.factors import Factors
 from creditfolio.models.nodes.quadrature import product_size
+from creditfolio.models.nodes.rules import gauss_hermite
+from creditfolio.models.nodes.sectors import SectorRule
 from creditfolio.models.outcomes import LossBounds, Outcomes
 from creditfolio.numerics.arrays import Array, Index, distinct_rows
 
@@ -26,6 +28,7 @@ _COMPILED_STATE = 2.5  # one state at one node in the kernel, with its share of 
 _COMPILED_OVERHEAD = 4  # in states: the kernel's cost for a row, and again for its own noise and for a random recovery
 _LOADINGS_PER_OPERATION = 10  # a matrix product is that much quicker than the rest
 _NODE = 1500  # making a sampled node, and summing over it
+_NODE_SECTOR = 100  # and so much more for each sector's spread shock
 _TYPICAL_POINTS = 5  # of a random recovery, or of an issuer's own spread noise
 _MOST_PRODUCT_NODES = 1e6
 _TYPICAL_SAMPLES = 2**12
@@ -98,7 +101,7 @@ class LossModel:
         """The relative error wanted. The cap on a survivor's loss is a kink, which no rule resolves as quickly."""
         if self.tolerance:
             return self.tolerance
-        if self.outcomes.spreads.random or self.sampled:
+        if self.outcomes.has_random_spreads or self.sampled:
             return self.factors.least_error
         return _SMOOTH_ERROR
 
@@ -108,12 +111,22 @@ class LossModel:
         return self.factors.closed_form and not self.outcomes.plain and math.isfinite(self.copies)
 
     @cached_property
+    def sector_rule(self) -> SectorRule:
+        if not self.outcomes.sectors:
+            return SectorRule(*gauss_hermite(1))
+        return SectorRule.of(self.outcomes.sector_volatility, self.target_error)
+
+    @property
+    def _sector_points(self) -> int:
+        return len(self.sector_rule.points)
+
+    @cached_property
     def _outcome_cost(self) -> float:
         """The operations that all the rows take at one node, without the kernel."""
         outcomes = self.outcomes
         recovery_points = _TYPICAL_POINTS if outcomes.recovery_sd.any() else 1
-        own_points = _TYPICAL_POINTS if outcomes.spreads.own else 1
-        surviving = outcomes.ratio.shape[1] * own_points
+        own_points = _TYPICAL_POINTS if outcomes.own_volatility.any() else 1
+        surviving = outcomes.ratio.shape[1] * own_points * self._sector_points
         count = outcomes.defaults * recovery_points + surviving
         further_bonds = len(outcomes.ladders.share) - len(outcomes.pd) if outcomes.spreads.volatility else 0
         if outcomes.plain:
@@ -129,14 +142,16 @@ class LossModel:
         """The operations that one sampled node takes."""
         rows, factors = self.factors.common.shape
         loading_cost = factors / _LOADINGS_PER_OPERATION
+        node = _NODE + _NODE_SECTOR * self.outcomes.sectors
         if not self.compiles:
-            return _NODE + self._outcome_cost + rows * (loading_cost + self.factors.path_cost)
+            return node + self._outcome_cost + rows * (loading_cost + self.factors.path_cost)
         states = self.outcomes.probability.shape[1] + _COMPILED_OVERHEAD
-        if self.outcomes.spreads.own:
+        if self.outcomes.own_volatility.any():
             states += _COMPILED_OVERHEAD
         if self.outcomes.recovery_sd.any():
             states += _COMPILED_OVERHEAD
-        return _NODE + rows * (loading_cost + states * _COMPILED_STATE)
+        states *= (1 + self._sector_points) / 2  # a sector's points share the chances, which are half of the cost
+        return node + rows * (loading_cost + states * _COMPILED_STATE)
 
     @cached_property
     def sampled(self) -> bool:

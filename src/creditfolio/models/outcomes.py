@@ -11,7 +11,9 @@ from creditfolio.models.ladders import Ladders
 from creditfolio.models.spreads import SpreadMoves
 from creditfolio.numerics.arrays import Array, Index
 
-_BY_ROW = ("probability", "lgd", "recovery_sd", "ratio", "forgone")
+NO_SECTOR = 0
+
+_BY_ROW = ("probability", "lgd", "recovery_sd", "ratio", "forgone", "own_volatility", "sector")
 _HUGE_MULTIPLIER = 1e100  # of a spread: every bond has then lost all that it can
 
 
@@ -27,8 +29,12 @@ class Outcomes:
     """States run up the latent variable: default, the earliest first, then the surviving grades from worst to best.
 
     A default loses  forgone + reinvested * (1 - recovery),  which is 1 - recovery where its date does not matter. A
-    survivor's spreads are multiplied by ratio * M, with M the multiplier of `spreads`, and `ladders` says what its
-    bonds then lose.
+    survivor's spreads are multiplied by
+
+        ratio * M * exp(V G - V^2 / 2) * exp(own e - own^2 / 2),
+
+    and `ladders` says what its bonds then lose. M is the multiplier of `spreads`, G a normal of its sector's and e one
+    of its own. A row with NO_SECTOR has no G, and that variance is part of its own.
     """
 
     probability: Array  # [row, state]
@@ -38,6 +44,9 @@ class Outcomes:
     ratio: Array  # [row, surviving state]: for the change of grade, and for its reversion to the long run
     forgone: Array  # [row, default state]
     reinvested: Array  # [default state]
+    own_volatility: Array  # [row]
+    sector: Index  # [row]: counted from 1
+    sector_volatility: float = 0.0
     recovery_correlation: float = 0.0
     spreads: SpreadMoves = SpreadMoves()
 
@@ -51,6 +60,8 @@ class Outcomes:
             ratio=np.ones((len(pd), 1)),
             forgone=np.zeros((len(pd), 1)),
             reinvested=np.ones(1),
+            own_volatility=np.zeros(len(pd)),
+            sector=np.full(len(pd), NO_SECTOR),
         )
 
     def of(self, rows: Index | slice) -> "Outcomes":
@@ -70,9 +81,23 @@ class Outcomes:
         return self.ratio.shape[1] > 1
 
     @cached_property
+    def sectors(self) -> int:
+        """How many sectors have a normal G."""
+        return int(self.sector.max())
+
+    @cached_property
+    def apart_volatility(self) -> Array:
+        """[row]: of its log spread apart from the market, from its own moves and its sector's."""
+        return np.hypot(self.own_volatility, np.where(self.sector == NO_SECTOR, 0, self.sector_volatility))
+
+    @cached_property
+    def has_random_spreads(self) -> bool:
+        return bool(self.spreads.volatility or self.apart_volatility.any())
+
+    @cached_property
     def fixed(self) -> bool:
         """Whether the state alone decides the loss."""
-        return not (self.spreads.random or self.recovery_sd.any())
+        return not (self.has_random_spreads or self.recovery_sd.any())
 
     @property
     def plain(self) -> bool:
@@ -96,14 +121,15 @@ class Outcomes:
         return self.forgone[rows, :, None] + self.reinvested[:, None] * severity[:, None]
 
     def survivor_loss(self, rows: Index | slice, multiplier: Array) -> Array:
-        """[row, surviving state, multiplier], in the multipliers' precision."""
+        """[row, surviving state, n] from multipliers [row, n] or [n], in their precision."""
         ratio = self.ratio[rows].astype(multiplier.dtype)
-        return np.asarray(self.ladders.of(rows).marked_loss(ratio[..., None] * multiplier))
+        by_row = np.broadcast_to(multiplier, (len(ratio), multiplier.shape[-1]))
+        return np.asarray(self.ladders.of(rows).marked_loss(ratio, by_row))
 
     @cached_property
     def bounds(self) -> LossBounds:
         # The last axis of each array here holds the best case and then the worst.
-        if self.spreads.random:
+        if self.has_random_spreads:
             multipliers = np.array([0.0, _HUGE_MULTIPLIER])
         else:
             multipliers = np.full(2, math.exp(self.spreads.drift))
@@ -124,11 +150,12 @@ class Outcomes:
         return np.hstack([self.default_loss(every, self.lgd[:, None]), self.survivor_loss(every, drifted)])[..., 0]
 
     def without_spread_moves(self) -> "Outcomes":
-        return replace(self, spreads=SpreadMoves())
+        unmoved = Outcomes.default_only(self.pd, self.lgd)
+        return replace(self, spreads=unmoved.spreads, own_volatility=unmoved.own_volatility, sector=unmoved.sector)
 
     def without_market_risk(self) -> "Outcomes":
         probability = np.column_stack([self.probability[:, : self.defaults], 1 - self.pd])
         unmoved = Outcomes.default_only(self.pd, self.lgd)
         return replace(
-            self, probability=probability, ladders=unmoved.ladders, ratio=unmoved.ratio, spreads=unmoved.spreads
+            self.without_spread_moves(), probability=probability, ladders=unmoved.ladders, ratio=unmoved.ratio
         )

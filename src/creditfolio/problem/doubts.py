@@ -6,7 +6,7 @@ import numpy as np
 
 from creditfolio.errors import name_some
 from creditfolio.numerics.arrays import Array, Mask
-from creditfolio.problem.parts.distress import distressed
+from creditfolio.problem.parts.grading.distress import distressed
 from creditfolio.problem.parts.outcomes import marks_to_market
 from creditfolio.problem.prepare import Problem
 from creditfolio.units import basis_points, percent

@@ -16,10 +16,11 @@ from creditfolio.models.loss_model import LossModel
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array
 from creditfolio.problem.parts.dependence import build_factors, tells_issuers_apart
-from creditfolio.problem.parts.grades import Grades, grades_of
+from creditfolio.problem.parts.grading.grades import Grades, grades_of
+from creditfolio.problem.parts.grading.pd_table import with_pd_table
+from creditfolio.problem.parts.grading.term_structure import is_investment_grade
 from creditfolio.problem.parts.investor_terms import InvestorTerms, build_equity, build_terms
 from creditfolio.problem.parts.outcomes import build_outcomes, marks_to_market, paid_spreads, reads_spreads
-from creditfolio.problem.parts.pd_table import with_pd_table
 from creditfolio.problem.parts.unused import note_unused
 
 _SHORT_FUND = 2.5  # years of duration; a judgement
@@ -89,7 +90,7 @@ def prepare(
     book = issuers.by_bond() if book.parent else issuers
     notes = Notes(list(book.reading.assumptions), list(book.reading.warnings))
     note_given(model, notes)
-    _doubt_preset(book, model, notes)
+    _doubt_preset(issuers, model, notes)
     note_unused(book, model, investor, notes)
     grades = grades_of(book, model, notes, market)
     outcomes, annual = build_outcomes(book, grades, investor)
@@ -128,11 +129,13 @@ def _doubt_preset(book: Book, model: DefaultModel, notes: Notes) -> None:
         notes.assume(f"{fitted}, and these holdings are taken to be in dollars.")
     else:
         notes.assume(f"{fitted}.")
-    duration = float(np.nansum(book.numbers["weight"] * book.numbers["duration"]))
-    if model.spread_reversion and 0 < duration < _SHORT_FUND:
+    weight = book.numbers["weight"]
+    duration = float(np.nansum(weight * book.numbers["duration"]))
+    is_on_curve = model.maturity_elasticity and weight @ is_investment_grade(book) > 0.5
+    if model.spread_reversion and 0 < duration < _SHORT_FUND and not is_on_curve:
         notes.warn(
-            f"{fitted} of four to seven years, and this fund's duration is {duration:.1f}. Short bonds pay less than "
-            "their rating's long-run spread, so reversion may mislead: compare with --spread-reversion 0."
+            f"{fitted} of four to seven years, and this fund's duration is {duration:.1f}. Its curve is taken as flat, "
+            "but short bonds often pay less, so reversion may mislead: compare with --spread-reversion 0."
         )
 
 

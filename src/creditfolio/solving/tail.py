@@ -90,15 +90,15 @@ def distribute(
 def _scenario_cost(losses: LossModel) -> float:
     rows, factors = losses.factors.common.shape
     row_cost = _SCENARIO_ROW + factors / _LOADINGS_PER_OPERATION + losses.factors.path_cost / _PATH_SAVING
-    return _SCENARIO + _SCENARIO_FACTOR * factors + rows * row_cost
+    return _SCENARIO + _SCENARIO_FACTOR * (factors + losses.outcomes.sectors) + rows * row_cost
 
 
 def _needs_scenarios(losses: LossModel) -> bool:
     """Whether a lattice is not worth planning: rows share an issuer, or there are too many outcomes or nodes."""
     factors = losses.factors
-    spreads = losses.outcomes.spreads
+    outcomes = losses.outcomes
     many_dimensions = factors.dof or factors.specific.any() or factors.common.shape[1] > 1
-    continuous = spreads.own or (spreads.volatility and many_dimensions)
+    continuous = outcomes.apart_volatility.any() or (outcomes.spreads.volatility and many_dimensions)
     return bool(losses.owner is not None or continuous or (losses.sampled and losses.compiles))
 
 

@@ -50,7 +50,7 @@ class ScenarioTail:
     @property
     def description(self) -> str:
         points = f"{self.totals.size:,} scenarios on scrambled Sobol points"
-        return sampled_description(points, self._drawer.factors.common.shape[1])
+        return sampled_description(points, self._drawer.factors.common.shape[1], self._losses.outcomes.sectors)
 
     def _scenarios(self, scramble: int, part: slice) -> tuple[Nodes, Keys]:
         """The factors and the issuers' own randomness, which are the same on every call."""

@@ -30,7 +30,7 @@ class CompiledLaws(ConditionalLaws):
     latent: Latent
     default_loss: Floats  # [point, market's grid, default state, row]
     default_weight: Floats  # [point, row]
-    survivor_loss: Floats  # [point, cell of the spread shock, surviving state, row]
+    survivor_loss: Floats  # [point, cell of the spread shock, sector's point then surviving state, row]
     survivor_weight: Floats  # [point, row]
 
     @classmethod
@@ -46,21 +46,25 @@ class CompiledLaws(ConditionalLaws):
             factors=cast(given.nodes.common[nodes]),
             scale=cast(np.maximum(given.nodes.scale[nodes], 1e-30)),
             grid_place=cast(given.grid_places[nodes]),
+            sector=given.model.outcomes.sector[columns].astype(np.uintp),
+            sector_shares=cast(given.sector_shares(nodes)),
         )
         default_loss, default_weight = given.default_losses_on_grid(columns, dtype)
-        multipliers, weights = given.multipliers(nodes)
-        ratio = cast(given.model.outcomes.ratio[columns].T)
-        bonds = given.model.outcomes.ladders.of(columns)
-        survivor_loss = np.empty((multipliers.size, *ratio.shape), dtype)
-        kernels.survivor_losses(bonds.terms(dtype), ratio, cast(multipliers.ravel()), survivor_loss)
+        multipliers = given.multipliers(columns, nodes)
+        ratio = given.sector_multipliers(columns)[:, :, None] * given.model.outcomes.ratio[columns, None]
+        survivor_loss = kernels.survivor_losses(
+            given.model.outcomes.ladders.of(columns),
+            cast(ratio.reshape(len(columns), -1)),
+            cast(multipliers.reshape(len(columns), -1)),
+        )
         return cls(
             given.worst[rows],
             given.issuer_starts(rows),
             latent,
             default_loss,
             default_weight,
-            survivor_loss.reshape(*multipliers.shape, *ratio.shape),
-            cast(np.outer(weights, np.ones(len(columns)))),
+            survivor_loss.reshape(*multipliers.shape[1:], -1, len(columns)),
+            cast(np.outer(given.own_weights, np.ones(len(columns)))),
         )
 
     def moments(self, order: int, of: LossFunction | None = None) -> Array:

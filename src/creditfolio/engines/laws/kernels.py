@@ -7,6 +7,7 @@ With the factors Z and the t copula's scale S at a node, the chance of ending be
 and a state's chance is the difference between its two boundaries (CreditMetrics: Gupton, Finger and Bhatia, 1997).
 An expectation is the sum over states of that chance times the function's mean in the state. Those means are tabulated
 once for each cell of nodes that share a spread shock, and on a grid of the market factor where recoveries follow it.
+Where sectors' spreads move, each surviving state is there once for each point of `models/nodes/sectors.py`.
 
 Every innermost loop runs over rows and is simple, so that the compiler takes many at a time. All arrays are in single
 precision, or all in double.
@@ -16,9 +17,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from creditfolio.engines.laws.base import LEAST_EXPONENT, PRODUCT_RUN
-from creditfolio.models.ladders import MarkedBonds
+from creditfolio.models.ladders import Ladders, MarkedBonds
 from creditfolio.numerics.arrays import Array, Floats
 from creditfolio.numerics.compiled import helper, kernel, subroutine
 from creditfolio.numerics.elementary import Real, exponential, normal_cdf
@@ -36,6 +38,8 @@ class Latent(NamedTuple):
     factors: Floats  # [node, factor]
     scale: Floats  # [node]
     grid_place: Floats  # [node]: where its market factor lies on the grid of the losses on default
+    sector: NDArray[np.uintp]  # [row]
+    sector_shares: Floats  # [node, point, sector]
 
 
 class Points(NamedTuple):
@@ -67,52 +71,62 @@ def marked_loss(dts: Real, dts_to_call: Real, cushion: Real, lgd: Real, multipli
     return min(real(1) - exponential(max(log_value, real(_TOTAL_LOSS))), lgd)
 
 
-def survivor_losses(bonds: MarkedBonds, ratio: Floats, multipliers: Floats, out: Floats) -> None:
-    """Fill out[multiplier, state, row], given the rows' bonds and each ratio [state, row] of spreads."""
-    if len(bonds.dts) == out.shape[2]:
-        _single_losses(bonds, ratio, multipliers, out)
+def survivor_losses(ladders: Ladders, ratio: Floats, multipliers: Floats) -> Floats:
+    """[place, state, row], where spreads are multiplied by ratio [row, state] times multipliers [row, place]."""
+    out = np.empty((multipliers.shape[1], ratio.shape[1], len(ratio)), ratio.dtype)
+    bonds = ladders.terms(ratio.dtype)
+    ratio = ladders.bond_multipliers(ratio)
+    multipliers = ladders.bond_multipliers(multipliers)
+    if ladders.are_single:
+        _single_losses(bonds, ratio.T.copy(), multipliers.T.copy(), out)
     else:
         _ladder_losses(bonds, ratio, multipliers, out)
+    return out
 
 
 @kernel
 def _single_losses(bonds: MarkedBonds, ratio: Floats, multipliers: Floats, out: Floats) -> None:
-    _, _, dts, dts_to_call, cushion, lgd = bonds
-    _, states, rows = out.shape
-    for place in range(len(multipliers)):
-        multiplier = multipliers[place]
+    """`ratio` is [state, row] and `multipliers` [place, row]."""
+    _, _, dts, dts_to_call, cushion, lgd, _ = bonds
+    places, states, rows = out.shape
+    for place in range(places):
         for state in range(states):
             for row in range(rows):
-                move = ratio[state, row] * multiplier
+                move = ratio[state, row] * multipliers[place, row]
                 out[place, state, row] = marked_loss(dts[row], dts_to_call[row], cushion[row], lgd[row], move)
 
 
 @subroutine
-def add_marked_losses(bonds: MarkedBonds, row: int, moves: Floats, losses: Floats) -> None:
-    """Add what this row loses when its spreads are multiplied by each of the `moves`."""
-    for bond in range(bonds.starts[row], bonds.starts[row + 1]):
-        share = bonds.share[bond]
-        dts, dts_to_call = bonds.dts[bond], bonds.dts_to_call[bond]
-        cushion, lgd = bonds.cushion[bond], bonds.lgd[bond]
-        for move in range(len(moves)):
-            losses[move] += share * marked_loss(dts, dts_to_call, cushion, lgd, moves[move])
+def add_marked_losses(bonds: MarkedBonds, bond: int, moves: Floats, losses: Floats) -> None:
+    """Add what this bond costs its row when its spread is multiplied by each of the `moves`."""
+    share = bonds.share[bond]
+    dts, dts_to_call = bonds.dts[bond], bonds.dts_to_call[bond]
+    cushion, lgd = bonds.cushion[bond], bonds.lgd[bond]
+    for move in range(len(moves)):
+        losses[move] += share * marked_loss(dts, dts_to_call, cushion, lgd, moves[move])
 
 
 @kernel
 def _ladder_losses(bonds: MarkedBonds, ratio: Floats, multipliers: Floats, out: Floats) -> None:
-    """Rows differ in their number of bonds, so here the inner loop runs over the moves of one row's spreads."""
-    _, states, rows = out.shape
-    moves = np.empty(len(multipliers) * states, out.dtype)
+    """`ratio` is [bond, state] and `multipliers` [bond, place].
+
+    Rows differ in their number of bonds, so here the inner loop runs over the moves of one bond's spread.
+    """
+    places, states, rows = out.shape
+    moves = np.empty(states * places, out.dtype)
     losses = np.empty(len(moves), out.dtype)
     for row in range(rows):
-        for place in range(len(multipliers)):
+        for move in range(len(losses)):
+            losses[move] = 0
+        for bond in range(bonds.starts[row], bonds.starts[row + 1]):
             for state in range(states):
-                moves[place * states + state] = ratio[state, row] * multipliers[place]
-                losses[place * states + state] = 0
-        add_marked_losses(bonds, row, moves, losses)
-        for place in range(len(multipliers)):
-            for state in range(states):
-                out[place, state, row] = losses[place * states + state]
+                times = ratio[bond, state]
+                for place in range(places):
+                    moves[np.uintp(state * places + place)] = times * multipliers[bond, place]
+            add_marked_losses(bonds, bond, moves, losses)
+        for state in range(states):
+            for place in range(places):
+                out[place, state, row] = losses[np.uintp(state * places + place)]
 
 
 @subroutine
@@ -166,7 +180,7 @@ def _interpolate(on_grid: Floats, place: Real, table: Floats) -> None:
 @subroutine
 def _fill_chances(latent: Latent, node: int, chances: Floats, work: Floats) -> None:
     """Fill chances[state, row] at this node."""
-    levels, loadings, factors, scales, _ = latent
+    levels, loadings, factors, scales, _, _, _ = latent
     real = chances.dtype.type
     systematic, below = work[0], work[1]
     boundaries, rows = levels.shape
@@ -187,6 +201,25 @@ def _fill_chances(latent: Latent, node: int, chances: Floats, work: Floats) -> N
         chances[boundaries, row] = real(1) - below[row]
 
 
+@subroutine
+def _split_by_sector(latent: Latent, node: int, defaults: int, chances: Floats, work: Floats) -> None:
+    """Share the surviving states' chances among the sector's points. The first point's states are overwritten last."""
+    share = work[0]
+    surviving = len(latent.levels) + 1 - defaults
+    for point in range(latent.sector_shares.shape[1] - 1, -1, -1):
+        for row in range(len(share)):
+            share[row] = latent.sector_shares[node, point, latent.sector[row]]
+        for state in range(defaults, defaults + surviving):
+            whole = chances[state]
+            part = chances[state + point * surviving]
+            if point:
+                for row in range(len(share)):
+                    part[row] = whole[row] * share[row]
+            else:
+                for row in range(len(share)):
+                    whole[row] *= share[row]
+
+
 def _aligned_zeros(shape: tuple[int, ...], like: Floats) -> Floats:
     """They start on a line of the processor's cache, so that no vector of them lies across two."""
     size = math.prod(shape)
@@ -199,7 +232,8 @@ def expect(latent: Latent, on_default: Points, surviving: Points, integrand: Int
     """Fill out[power then t, node, row]. The survivors' cells divide the nodes evenly."""
     functions, _, rows = out.shape
     _, grid, defaults, _ = on_default.raised.shape
-    states = (len(latent.levels) // _STATES_AT_ONCE + 1) * _STATES_AT_ONCE  # those past the last have no chance
+    states = defaults + surviving.raised.shape[2]
+    states += -states % _STATES_AT_ONCE  # those past the last have no chance
     chances = _aligned_zeros((states, rows), out)
     table = _aligned_zeros((states, functions, rows), out)
     on_grid = np.empty((grid, defaults, functions, rows), out.dtype)
@@ -229,6 +263,8 @@ def _expect(
         if grid > 1 or node == 0:
             _interpolate(on_grid, latent.grid_place[node], table)
         _fill_chances(latent, node, chances, work)
+        if latent.sector_shares.shape[1] > 1:
+            _split_by_sector(latent, node, defaults, chances, work)
         for function in range(functions):
             for row in range(rows):
                 out[function, node, row] = 0

@@ -11,6 +11,7 @@ import numpy as np
 
 from creditfolio.engines.laws.kernels import add_marked_losses
 from creditfolio.models.ladders import MarkedBonds
+from creditfolio.models.spreads import LARGEST_LOG
 from creditfolio.numerics.arrays import Array, Bits, Floats, Index
 from creditfolio.numerics.compiled import kernel, subroutine
 from creditfolio.numerics.elementary import exponential, hashed_normal
@@ -27,8 +28,9 @@ class DrawnRows(NamedTuple):
     loadings: Floats  # [row, factor]
     noise: Floats
     grade_levels: Floats  # [row, surviving state]: the threshold below it
-    ratio: Floats  # [row, surviving state]
-    own_volatility: float
+    log_ratio: Floats  # [row, surviving state]
+    own_volatility: Floats
+    sector: Index
     bonds: MarkedBonds
 
 
@@ -50,7 +52,7 @@ class Scenarios(NamedTuple):
     keys: Bits
     factors: Floats  # [factor, scenario]
     inverse_scale: Floats  # 1 / S
-    multiplier: Floats  # of all spreads
+    log_multiplier: Floats  # [sector, scenario]: of its spreads, from the market's shock and its own
     recovery_score: Floats  # the market's part
 
 
@@ -73,7 +75,7 @@ def _add_factors(loadings: Floats, factors: Floats, latent: Floats) -> None:
 
 @subroutine
 def _fill_ratios(levels: Floats, ratios: Floats, latent: Floats, out: Floats) -> None:
-    """The ratio of spreads in the grade that each latent variable reaches."""
+    """The log ratio of spreads in the grade that each latent variable reaches."""
     for first in range(0, len(levels), AT_ONCE):
         for scenario in range(len(out)):
             found = out[scenario]
@@ -110,6 +112,19 @@ def _fill_defaults(
         loss[scenario] = forgone[row, state] + reinvested[state] * severity
 
 
+@subroutine
+def _add_survivor_losses(bonds: MarkedBonds, row: int, log_move: Floats, move: Floats, losses: Floats) -> None:
+    """Add what this row loses when its log spread moves so. `move` is room to work in."""
+    largest = np.float32(LARGEST_LOG)
+    beta = np.float32(0)
+    for bond in range(bonds.starts[row], bonds.starts[row + 1]):
+        if bonds.beta[bond] != beta:
+            beta = bonds.beta[bond]
+            for scenario in range(len(move)):
+                move[scenario] = exponential(min(max(beta * log_move[scenario], -largest), largest))
+        add_marked_losses(bonds, bond, move, losses)
+
+
 @kernel
 def draw_losses(
     holdings: DrawnRows,
@@ -129,13 +144,14 @@ def draw_losses(
     count = len(total)
     latent = np.empty(count, np.float32)
     second = np.empty(count, np.float32)  # a defaulter has no use for its own spread noise, so this serves its recovery
+    log_move = np.empty(count, np.float32)
     move = np.empty(count, np.float32)
     marked = np.empty(count, np.float32)
     loss = np.empty(count)
     defaulted = np.empty(count, np.uint32)
-    own = np.float32(holdings.own_volatility)
     for line in range(len(rows)):
         row = rows[line]
+        own = holdings.own_volatility[row]
         _fill_normals(keys[line], scenarios.keys, holdings.noise[row], latent)
         _add_factors(holdings.loadings[row], scenarios.factors, latent)
         if len(given):
@@ -144,18 +160,19 @@ def draw_losses(
         for scenario in range(count):
             latent[scenario] *= scenarios.inverse_scale[scenario]
             marked[scenario] = 0
-            move[scenario] = 1
+            log_move[scenario] = 0
         if own or defaults.kind[row] >= 0:
             second_key = np.uint32(np.uint64(keys[line]) * np.uint64(_SECOND_STREAM))
             _fill_normals(second_key, scenarios.keys, np.float32(1), second)
 
-        _fill_ratios(holdings.grade_levels[row], holdings.ratio[row], latent, move)
+        _fill_ratios(holdings.grade_levels[row], holdings.log_ratio[row], latent, log_move)
         if own:
             for scenario in range(count):
-                move[scenario] *= exponential(own * (second[scenario] - own / np.float32(2)))
+                log_move[scenario] += own * (second[scenario] - own / np.float32(2))
+        shared = scenarios.log_multiplier[holdings.sector[row]]
         for scenario in range(count):
-            move[scenario] *= scenarios.multiplier[scenario]
-        add_marked_losses(holdings.bonds, row, move, marked)
+            log_move[scenario] += shared[scenario]
+        _add_survivor_losses(holdings.bonds, row, log_move, move, marked)
 
         barrier = defaults.levels[row, -1]
         usual = defaults.forgone[row, 0] + defaults.reinvested[0] * defaults.lgd[row]

@@ -83,8 +83,9 @@ class ScenarioLosses:
             loadings=self._by_factor(self.factors.common),
             noise=_single(self.factors.noise if has_noise else np.zeros(len(levels))),
             grade_levels=_in_passes(levels[:, outcomes.defaults - 1 :], np.inf),
-            ratio=_in_passes(outcomes.ratio, 0.0),
-            own_volatility=float(outcomes.spreads.own),
+            log_ratio=_in_passes(np.log(outcomes.ratio), 0.0),
+            own_volatility=_single(outcomes.own_volatility),
+            sector=np.ascontiguousarray(outcomes.sector),
             bonds=outcomes.ladders.terms(np.float32),
         )
 
@@ -127,14 +128,17 @@ class ScenarioLosses:
         outcomes = self.losses.outcomes
         total = np.zeros(len(keys.scenarios))
         inverse_scale = _single(1 / np.maximum(nodes.scale, 1e-30))
-        multiplier = _single(outcomes.spreads.common_multiplier(nodes.shock))
+        common = np.log(outcomes.spreads.common_multiplier(nodes.shock))
+        of_sectors = outcomes.sector_volatility * (nodes.sectors.T - outcomes.sector_volatility / 2)
+        log_multiplier = np.vstack([common, common + of_sectors])  # the first line is for rows with no sector
         recovery_score = _single(outcomes.recovery_correlation * nodes.common @ self.factors.market)
         nothing = np.empty((0, 0), np.float32)
         for start in range(0, len(total), _RUN):
             run = slice(start, start + _RUN)
             counters = keys.scenarios[run]
             factors = _single(self._by_factor(nodes.common[run]).T)
-            scenarios = Scenarios(counters, factors, inverse_scale[run], multiplier[run], recovery_score[run])
+            moves = _single(log_multiplier[:, run])
+            scenarios = Scenarios(counters, factors, inverse_scale[run], moves, recovery_score[run])
             for tile in slices(len(rows), len(rows) if self._direct else _TILE_SIZE // len(counters)):
                 chosen = rows[tile]
                 issuers = keys.issuers[chosen]

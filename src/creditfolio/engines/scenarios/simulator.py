@@ -90,8 +90,9 @@ class Simulator:
             return self._skipping(generator, common, scale)
         shock = self.losses.outcomes.spreads.shock(common @ factors.market, generator.standard_normal(scenarios))
         path = generator.standard_normal((scenarios, factors.path_dimensions))
+        sectors = generator.standard_normal((scenarios, self.losses.outcomes.sectors))
         log_weight = np.zeros(scenarios)
-        nodes = Nodes(log_weight, common, scale, shock, path)
+        nodes = Nodes(log_weight, common, scale, shock, path, sectors)
         if math.isinf(self.losses.copies):
             return self._large_portfolio(nodes)
         return self._every_issuer.totals(nodes, Keys.drawn(generator, self.losses, scenarios))

@@ -73,7 +73,7 @@ def no_inner(nodes: slice) -> QuadratureRule:
 
 def product_size(factors: Factors, outcomes: Outcomes) -> float:
     """About how many nodes, outer times inner, the first product rule has. Infinite where there can be none."""
-    if factors.common.shape[1] > _MOST_COMMON_FACTORS or not factors.closed_form:
+    if factors.common.shape[1] > _MOST_COMMON_FACTORS or not factors.closed_form or outcomes.sectors:
         return math.inf
     loadings = np.abs(np.column_stack([factors.common, factors.specific]))
     slopes = (loadings / np.maximum(factors.noise, LEAST_SLOPE)[:, None]).max(0)  # the common axes, then a sector's
@@ -164,6 +164,7 @@ def product_rule(factors: Factors, outcomes: Outcomes, levels: Array, spec: Node
         scale=grid.scale,
         shock=spreads.shock(common @ factors.market, own_shock),
         path=common[:, :0],
+        sectors=common[:, :0],
     )
     trapezoid = only_common and len(axes) == 1 and not axes[0].has_panels
     return ProductRule(nodes, _inner_rules(factors, levels, nodes, spec, tilt), trapezoid)

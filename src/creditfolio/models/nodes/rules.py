@@ -127,3 +127,9 @@ def beta_rule(a: Array, b: Array, count: int) -> tuple[Array, Array]:
     jacobi[:, n, n - 1] = np.sqrt(odd[:, :-1] * even)
     points, vectors = np.linalg.eigh(jacobi)
     return np.clip(points, 0, 1), vectors[:, 0] ** 2
+
+
+def gauss_hermite(count: int) -> tuple[Array, Array]:
+    """So many points of a standard normal, and their weights. They give its moments up to the order 2 count - 1."""
+    points, weights = np.polynomial.hermite_e.hermegauss(count)
+    return points, weights / weights.sum()

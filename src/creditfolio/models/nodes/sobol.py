@@ -71,7 +71,8 @@ class Sampler:
     Those values are an evenly spaced rule with a random offset, and nodes that share one come together, so what a
     survivor loses is worked out once for all of them. Without cells, a larger sample begins with the smaller one.
 
-    The dimensions are, in order: any spread shock, any t copula's S, the common factors, and any paths.
+    The dimensions are, in order: any spread shock, any t copula's S, the common factors, any sectors' spread shocks,
+    and any paths.
     """
 
     def __init__(
@@ -87,7 +88,8 @@ class Sampler:
         self._has_shock = outcomes.spreads.volatility > 0
         self._scale_column = 1 if self._has_shock else 0
         self._factor_column = self._scale_column if factors.dof is None else self._scale_column + 1
-        self._path_column = self._factor_column + factors.common.shape[1]
+        self._sector_column = self._factor_column + factors.common.shape[1]
+        self._path_column = self._sector_column + outcomes.sectors
         self._dimensions = self._path_column + factors.path_dimensions
 
         points = qmc.Sobol(min(self._dimensions, _SOBOL_DIMENSIONS), scramble=False).random(each)
@@ -102,7 +104,7 @@ class Sampler:
         factors = self._factors
         shift = self._shift
         normal = self._normals(scramble, part)
-        common = normal[:, self._factor_column : self._path_column]
+        common = normal[:, self._factor_column : self._sector_column]
         if factors.dof is None:
             proposal = shift.gaussian_given_shock if self._has_shock else shift.without_shock
             first_factor, log_weight = proposal.draw(common[:, 0])
@@ -121,7 +123,8 @@ class Sampler:
             shock = -minus_shock
             log_weight += log_ratio
             common = common @ self._root_given_shock.T - self._spreads.correlation * np.outer(shock, factors.market)
-        return Nodes(log_weight, common, scale, shock, normal[:, self._path_column :])
+        sectors = normal[:, self._sector_column : self._path_column]
+        return Nodes(log_weight, common, scale, shock, normal[:, self._path_column :], sectors)
 
     def _normals(self, scramble: int, part: slice) -> Array:
         """[point, dimension]: standard normals, from Sobol points in the first dimensions and at random in the rest."""
@@ -188,8 +191,11 @@ def _moment_matched(nodes: Nodes, market: Array, spread_correlation: float | Non
     return log_weight - log_sum_exp(log_weight)
 
 
-def sampled_description(points: str, factors: int) -> str:
-    return f"{points} over {counted(factors, 'factor')}, with importance sampling of the bad tail"
+def sampled_description(points: str, factors: int, sectors: int) -> str:
+    over = counted(factors, "factor")
+    if sectors:
+        over += f" and the spreads of {counted(sectors, 'sector')}"
+    return f"{points} over {over}, with importance sampling of the bad tail"
 
 
 def _log_scale(score: Array, dof: float) -> Array:

@@ -14,7 +14,7 @@ from creditfolio.numerics.arrays import Array
 from creditfolio.optimiser import limits
 from creditfolio.optimiser.mandates.mandate import Mandate
 from creditfolio.optimiser.results.trades import Plan
-from creditfolio.problem.parts.grades import Grades
+from creditfolio.problem.parts.grading.grades import Grades
 from creditfolio.units import counted, percent
 
 _LEAST_TRADE = 1e-7  # of wealth; a smaller change is the optimiser's rounding
@@ -126,7 +126,7 @@ class Orders:
         columns |= {name: rows[name] for name in (*figures, "recovery_sd", "correlation")}
         columns["pd"] = rows["pd"].where(rows["pd_source"].isin(("own", "spread")))  # any other follows from the rating
         if self._grades.market_is_estimated:  # with this, the orders alone give a new bond the same law again
-            columns["grade_spread"] = self._grades.todays_spreads[self._book.issuer_of]
+            columns["grade_spread"] = self._grades.todays_spreads
         return _traded(pd.DataFrame(columns | self._shares).set_axis(self._plan.bonds))
 
     def doubts(self) -> list[str]:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from creditfolio.book import Book
 from creditfolio.errors import SCREENFUL, InputError, list_lines, name_some
@@ -167,13 +166,10 @@ class FactorBuilder:
         return np.where(by_basel, basel, own)
 
     def _sectors(self) -> tuple[Index, list[str]]:
-        """Each issuer's position among the sectors, or -1 for none; and the sectors' names, as first spelled."""
-        labels = pd.Series(self.book.labels("sector"), dtype="string").str.strip()
-        if labels.isna().all():
+        sector, names = matching.sectors_of(self.book)
+        if not names:
             raise InputError(
                 f"--sector-correlation needs each issuer's sector, and {self.book.reading.source} gives none. Add a "
                 "sector column, or name one with --column sector=HEADER."
             )
-        sector, _ = pd.factorize(labels.str.casefold())
-        known = sector >= 0
-        return sector, labels[known].groupby(sector[known]).first().tolist()
+        return sector, names

@@ -89,3 +89,11 @@ def square(
         notes.assume(f"{source} also lists {unused:,} {_plural(noun, unused)} that the portfolio does not have.")
     matrix = frame.to_numpy(float)[np.ix_(rows, columns)]
     return check_entries(matrix, wanted, source, unit_diagonal=noun != "sector"), source
+
+
+def sectors_of(book: Book) -> tuple[Index, list[str]]:
+    """Each issuer's position among the sectors, or -1 for none; and the sectors' names, as first spelled."""
+    labels = pd.Series(book.labels("sector"), dtype="string").str.strip()
+    sector, _ = pd.factorize(labels.str.casefold())
+    known = sector >= 0
+    return sector, labels[known].groupby(sector[known]).first().tolist()

@@ -15,7 +15,8 @@ from creditfolio.models.spreads import SpreadMoves, geometric_sum, has_variance
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array, Index
 from creditfolio.problem.parts.coupons import default_dates, with_default_dates
-from creditfolio.problem.parts.grades import Grades
+from creditfolio.problem.parts.grading.grades import Grades
+from creditfolio.problem.parts.own_moves import with_own_moves
 from creditfolio.problem.parts.recoveries import recovery_multiples
 from creditfolio.problem.parts.survivors import build_ladders, spreads_with_repayment
 from creditfolio.ratings import SP_SOURCE
@@ -26,7 +27,7 @@ _NORMAL_DOF = 1e6  # with so many degrees of freedom Student's law is normal, to
 
 
 def marks_to_market(model: DefaultModel) -> bool:
-    moves = model.spread_drift, model.spread_reversion, model.issuer_spread_volatility
+    moves = model.spread_drift, model.spread_reversion, model.issuer_spread_volatility, model.sector_spread_volatility
     return model.migration is not None or has_shock(model) or any(moves)
 
 
@@ -36,9 +37,14 @@ def has_shock(model: DefaultModel) -> bool:
     return model.spread_volatility != 0 and any(each is not None for each in asked)
 
 
+def reads_curve(model: DefaultModel) -> bool:
+    """Whether a term structure would have something to act on."""
+    return marks_to_market(model) or bool(model.market_pd_weight)
+
+
 def reads_spreads(model: DefaultModel) -> bool:
     """Whether the losses depend on today's spreads."""
-    return marks_to_market(model) or bool(model.market_pd_weight) or len(default_dates(model)) > 1
+    return reads_curve(model) or len(default_dates(model)) > 1
 
 
 def paid_spreads(book: Book, grades: Grades) -> Array:
@@ -53,6 +59,8 @@ def build_outcomes(book: Book, grades: Grades, investor: Investor) -> tuple[Outc
     annual = np.minimum(_annual_pd(grades) * book.reading.pd_multiple, 1)
     states_by_date = [_states(grades, annual, date) for date in default_dates(model)]
     by_issuer = _issuer_outcomes(grades, states_by_date[-1])
+    if marks_to_market(model):
+        by_issuer = with_own_moves(by_issuer, grades)
     _note_horizon(book, model, notes)
 
     rows: Index | slice = slice(None) if book.owner is None else book.owner
@@ -60,9 +68,7 @@ def build_outcomes(book: Book, grades: Grades, investor: Investor) -> tuple[Outc
     recovery = book.of_bonds("recovery") * multiples
     outcomes = replace(by_issuer.of(rows), lgd=1 - book.average(recovery))
     if marks_to_market(model):
-        outcomes = replace(
-            outcomes, ladders=build_ladders(book, 1 - recovery, model, notes), spreads=_moves(model, notes)
-        )
+        outcomes = replace(outcomes, ladders=build_ladders(book, 1 - recovery, grades), spreads=_moves(model, notes))
     if len(states_by_date) > 1:
         cumulative_pd = np.column_stack([states[rows, 0] for states in states_by_date])
         spreads = paid_spreads(book, grades)
@@ -197,13 +203,12 @@ def _reversion(grades: Grades) -> Array:
 def _moves(model: DefaultModel, notes: Notes) -> SpreadMoves:
     drift = used(model, "spread_drift", notes)
     reversion = used(model, "spread_reversion", notes)
-    own = used(model, "issuer_spread_volatility", notes)
-    moves = SpreadMoves(drift=drift, own=own)
+    moves = SpreadMoves(drift=drift)
     if has_shock(model):
         volatility = used(model, "spread_volatility", notes)
         correlation = used(model, "spread_correlation", notes)
         dof = model.spread_dof if model.spread_dof and model.spread_dof < _NORMAL_DOF else None
-        moves = SpreadMoves(volatility, correlation, drift, dof, own, _skew(model, dof, notes))
+        moves = SpreadMoves(volatility, correlation, drift, dof, _skew(model, dof, notes))
         volatility_origin = " (a judgement; --spread-volatility)" if model.spread_volatility is None else ""
         correlation_origin = " (a judgement; --spread-correlation)" if model.spread_correlation is None else ""
         notes.assume(

@@ -4,16 +4,16 @@ import numpy as np
 
 from creditfolio.book import Book
 from creditfolio.errors import name_some
-from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.models.ladders import Ladders
-from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array
-from creditfolio.problem.parts.grades import Grades
+from creditfolio.problem.parts.grading.grades import Grades
 from creditfolio.units import counted
 
 
-def build_ladders(book: Book, lgd: Array, model: DefaultModel, notes: Notes) -> Ladders:
+def build_ladders(book: Book, lgd: Array, grades: Grades) -> Ladders:
     """Each row's bonds, with their durations at the horizon. `lgd` is [bond]."""
+    model = grades.model
+    notes = grades.notes
     spread = book.credit_spreads()
     negative = spread < 0
     if negative.any():
@@ -40,6 +40,7 @@ def build_ladders(book: Book, lgd: Array, model: DefaultModel, notes: Notes) -> 
         dts_to_call=to_call * spread,
         cushion=book.of_bonds("call_crossing") * (to_maturity - to_call),
         lgd=lgd,
+        beta=grades.term_structure.beta,
     )
     return bonds.grouped(book.issuer_of, book.bond_share)
 
@@ -53,8 +54,7 @@ def spreads_with_repayment(book: Book, grades: Grades) -> Array:
     early = life < years
     if not early.any():
         return spread
-    issuer = book.issuer_of if book.owner is None else book.owner
-    above_grade = np.maximum(spread - grades.todays_spreads[issuer], 0)
+    above_grade = np.maximum(spread - grades.todays_spreads, 0)
     by_duration = " With no maturity, a bond's life is its duration." if np.isnan(maturity[early]).any() else ""
     grades.notes.assume(
         f"What is repaid before the horizon ({counted(early.sum(), 'bond')}) is lent again to the same issuer, at no "

@@ -8,10 +8,11 @@ from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
 from creditfolio.notes import Notes
 from creditfolio.problem.parts.dependence import has_matrix
-from creditfolio.problem.parts.grades import uses_market
-from creditfolio.problem.parts.outcomes import has_shock, marks_to_market
+from creditfolio.problem.parts.grading.grades import uses_market
+from creditfolio.problem.parts.outcomes import has_shock, marks_to_market, reads_curve
 
 _EQUITY = ("equity_premium", "equity_volatility", "equity_correlation", "equity_spread_correlation")
+_CURVE = ("maturity_elasticity", "flat_curve_spread")
 _SHOCK = ("spread_correlation", "spread_dof", "spread_skew", "equity_spread_correlation")
 
 
@@ -24,6 +25,9 @@ def note_unused(book: Book, model: DefaultModel, investor: Investor, notes: Note
         (_SHOCK, has_shock(model), "spreads do not move together"),
         (("spread_skew",), model.spread_dof is not None, "it skews the tails that --spread-dof gives"),
         (("constant_duration",), marks_to_market(model), "there are no downgrades or spread moves"),
+        (("issuer_spread_elasticity",), model.issuer_spread_volatility, "it scales --issuer-spread-volatility"),
+        (("flat_curve_spread",), model.maturity_elasticity, "it belongs to the curve that --maturity-elasticity gives"),
+        (_CURVE, reads_curve(model), "there are no downgrades, spread moves or pds from the market"),
         (("rating_spreads",), is_by_grade, "there are no downgrades, reversion or pds from the market"),
         (("market_spreads",), uses_market(model), "it serves reversion, and downgrades with no --rating-spreads"),
         (("carry_until_default",), model.horizon > 1, "a defaulter pays to the end of the year, and so to the horizon"),

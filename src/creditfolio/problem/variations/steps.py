@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.notes import Notes
-from creditfolio.problem.parts.grades import grades_of
+from creditfolio.problem.parts.grading.grades import grades_of
 from creditfolio.problem.parts.outcomes import build_outcomes
 from creditfolio.problem.prepare import Problem
 
@@ -16,7 +16,10 @@ _STEPS = {
     "fat_tails": "spread_dof",
     "skewed_tails": "spread_skew",
     "issuer_spreads": "issuer_spread_volatility",
+    "wide_issuers": "issuer_spread_elasticity",
     "market_pds": "market_pd_weight",
+    "maturities": "maturity_elasticity",
+    "sector_spreads": "sector_spread_volatility",
     "spread_drift": "spread_drift",
     "equity": "equity",
     "spread_reversion": "spread_reversion",

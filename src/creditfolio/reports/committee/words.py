@@ -79,7 +79,12 @@ def _today(findings: Findings) -> str:
 
 
 def _counted(findings: Findings) -> str:
-    named = {"downgrades": "downgrades", "spread_moves": "spread moves", "issuer_spreads": "issuers' own spread moves"}
+    named = {
+        "downgrades": "downgrades",
+        "spread_moves": "spread moves",
+        "issuer_spreads": "issuers' own spread moves",
+        "sector_spreads": "sectors' spread moves",
+    }
     further = [words for name, words in named.items() if name in findings.risk.variance_shares]
     return name_some(["defaults", *further]) if further else "defaults alone"
 

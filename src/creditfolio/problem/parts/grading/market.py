@@ -49,8 +49,8 @@ def interpolated(levels: dict[int, float], grades: Index) -> Array:
     return np.interp(grades, known, [levels[each] for each in known])
 
 
-def doubt_given(given: Mapping[str, float], book: Book, notes: Notes) -> None:
-    """Warn of what looks like a slip in a table of today's spreads, best grade first."""
+def doubt_given(given: Mapping[str, float], book: Book, spread: Array, notes: Notes) -> None:
+    """Warn of what looks like a slip in a table of today's spreads, best grade first. `spread` is [issuer]."""
     for better, worse in combinations(given, 2):
         if NOTCH[worse] - NOTCH[better] >= _LETTER and given[worse] < given[better]:
             notes.warn(
@@ -58,7 +58,6 @@ def doubt_given(given: Mapping[str, float], book: Book, notes: Notes) -> None:
                 f"{basis_points(given[worse])} of {worse}. Check that they are the right way round."
             )
             break
-    spread = book.numbers["spread"]
     rating = book.labels("rating")
     notch = np.array([NOTCH.get(each, np.nan) for each in rating])
     counts = book.held & (spread > 0)

@@ -18,10 +18,11 @@ from creditfolio.inputs.default_model import DefaultModel, TableSource
 from creditfolio.models import migration
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array, Index, Mask
-from creditfolio.problem.parts import market
-from creditfolio.problem.parts.distress import distressed
+from creditfolio.problem.parts.grading import market
+from creditfolio.problem.parts.grading.distress import distressed
+from creditfolio.problem.parts.grading.pd_table import by_rating
+from creditfolio.problem.parts.grading.term_structure import TermStructure, term_structure
 from creditfolio.problem.parts.matching import mid_sentence, source_name
-from creditfolio.problem.parts.pd_table import by_rating
 from creditfolio.ratings import NOTCH, PD_FLOOR, SCALE, SP_PD, SP_SOURCE, SP_TRANSITIONS
 from creditfolio.units import basis_points, counted, percent
 
@@ -51,9 +52,14 @@ class Grades:
         return _transitions("sp" if self.model.migration is None else self.model.migration, self.notes)
 
     @cached_property
-    def _own_spreads(self) -> Array:
+    def term_structure(self) -> TermStructure:
+        return term_structure(self.book, self.model, self.notes)
+
+    @cached_property
+    def issuer_spreads(self) -> Array:
+        """[issuer]: its bonds' average spread, at the duration to which the tables by grade refer."""
         self.book.require("spread")
-        return self.book.average(self.book.credit_spreads())
+        return self.book.average(self.term_structure.at_index_duration(self.book.credit_spreads()))
 
     @cached_property
     def _is_ungraded(self) -> Mask:
@@ -68,7 +74,7 @@ class Grades:
             return self._rows_by_credit
         notches = self._matrix_notches
         today = np.log(_filled(self._long_run, notches)) + market.interpolated(self._market_levels, notches)
-        own = np.log(np.maximum(self._own_spreads, 1e-9))
+        own = np.log(np.maximum(self.issuer_spreads, 1e-9))
         self.notes.warn(
             f"Having no rating, {name_some(self.book.names[self._is_ungraded])} take the grade nearest in spread."
         )
@@ -118,7 +124,7 @@ class Grades:
             return dict(self.fixed_market)
         given = self._table("market_spreads")
         if given and uses_market(self.model):
-            market.doubt_given(given, self.book, self.notes)
+            market.doubt_given(given, self.book, self.issuer_spreads, self.notes)
         return given
 
     @property
@@ -153,7 +159,7 @@ class Grades:
 
     def _held_medians(self) -> tuple[dict[str, float], str]:
         """Spreads by grade, and how they were found. A held bond can reach any grade, so no candidate has a say."""
-        spread = self._own_spreads
+        spread = self.issuer_spreads
         counts = self.book.held & (spread > 0)
         if not counts.any():
             raise InputError(
@@ -197,7 +203,7 @@ class Grades:
             return dict(zip(notches.tolist(), np.log(ratios).tolist(), strict=True))
         if self.takes_no_view:
             return {NOTCH["BBB"]: 0.0}
-        spread = self._own_spreads
+        spread = self.issuer_spreads
         counts = (spread > 0) & ~self._is_ungraded
         held = self.book.held[counts]
         if not held.any():
@@ -238,17 +244,22 @@ class Grades:
         return -market.interpolated(self._market_levels, self._notches)
 
     def market_and_long_run(self) -> tuple[float, float]:
-        """Today's and the long run's spread of the holdings' grades, each averaged by value."""
-        weight = self.book.numbers["weight"]
-        return float(weight @ self.todays_spreads), float(weight @ _filled(self._long_run, self._notches))
+        """Today's and the long run's spread for the holdings' grades and durations, each averaged by value."""
+        book = self.book
+        weight = book.numbers["weight"][book.issuer_of] * book.bond_share
+        long_run = self._for_bonds(_filled(self._long_run, self._notches))
+        return float(weight @ self.todays_spreads), float(weight @ long_run)
 
     @cached_property
     def todays_spreads(self) -> Array:
-        """[issuer]: what its grade pays in today's market."""
+        """[bond]: what its grade pays in today's market, at its duration."""
         if not self._long_run:
-            return self.spreads[self.rows]
+            return self._for_bonds(self.spreads[self.rows])
         level = market.interpolated(self._market_levels, self._notches)
-        return np.asarray(_filled(self._long_run, self._notches) * np.exp(level))
+        return self._for_bonds(_filled(self._long_run, self._notches) * np.exp(level))
+
+    def _for_bonds(self, by_issuer: Array) -> Array:
+        return self.term_structure.at_own_duration(by_issuer[self.book.issuer_of])
 
     def implied_pd(self) -> Array:
         """Each issuer's spread read off the grades: linear in log spread and log pd, and flat beyond the ends."""
@@ -266,7 +277,7 @@ class Grades:
         ascending = known[np.lexsort((chances[known], spreads[known]))]
         spreads = spreads[ascending]
         chances = np.where(chances[ascending] > 0, chances[ascending], PD_FLOOR)
-        spread = np.log(np.maximum(self._own_spreads, spreads[0]))
+        spread = np.log(np.maximum(self.issuer_spreads, spreads[0]))
         return np.exp(np.interp(spread, np.log(spreads), np.log(chances)))
 
 
