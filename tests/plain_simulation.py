@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.optimize import brentq
 from two_issuers import GRADES, LONG_RUN, MATRIX
 
 
@@ -46,6 +47,22 @@ def bond_losses(frame, scenarios=200_000, **inputs):
     width = np.clip(of_issuer, 0.02, 0.1) / 0.04
     own = given("issuer_spread_volatility", 0) * width ** given("issuer_spread_elasticity", 0)
     log_move = given("spread_drift", 0) + common * shock - common**2 / 2 + own * by_issuer() - own**2 / 2
+    left = duration if given("constant_duration") else np.maximum(duration - 1, 0)
+
+    def marked(log_move):
+        return np.minimum(1 - recovery, 1 - np.exp(-left * spread * (np.exp(beta * log_move) - 1)))
+
+    def expected_loss(drift, own, bonds):
+        volatility = np.sqrt(own**2 + common**2 + given("sector_spread_volatility", 0) ** 2)
+        normal = np.linspace(-6, 6, 601)[:, None]
+        losses = marked(drift + volatility * normal - volatility**2 / 2)
+        return (stats.norm.pdf(normal) * losses * value)[:, bonds].sum()
+
+    if given("issuer_spread_elasticity"):
+        for number in range(len(names)):
+            bonds = issuer == number
+            wanted = expected_loss(0, given("issuer_spread_volatility"), bonds)
+            log_move[:, bonds] += brentq(lambda x, b=bonds, w=wanted: expected_loss(x, own, b) - w, -1, 1)
     if of_sectors := given("sector_spread_volatility"):
         sector, sectors = pd.factorize(frame["sector"])
         log_move += of_sectors * draw.standard_normal((scenarios, len(sectors)))[:, sector] - of_sectors**2 / 2
@@ -53,9 +70,7 @@ def bond_losses(frame, scenarios=200_000, **inputs):
         today = frame["rating"].map(given("market_spreads")).to_numpy()
         log_move += reversion * np.log(LONG_RUN[grade] / today)
     new_grade = np.minimum(len(GRADES) - state, len(GRADES) - 1)
-    new_spread = spread * (LONG_RUN[new_grade] / LONG_RUN[grade] * np.exp(log_move)) ** beta
-    left = duration if given("constant_duration") else np.maximum(duration - 1, 0)
-    losses = np.minimum(1 - recovery, 1 - np.exp(-left * (new_spread - spread)))
+    losses = marked(log_move + np.log(LONG_RUN[new_grade] / LONG_RUN[grade]))
 
     defaults = state == 0
     recovered = np.broadcast_to(recovery, losses.shape)[defaults]

@@ -94,6 +94,17 @@ def test_a_wide_issuer_moves_more_between_two_spreads_only():
     assert found == approx(2 * np.array([0.1, 0.1, 0.2, 0.5, 0.5]))
 
 
+def test_moving_more_is_no_gain_and_is_the_same_by_bond():
+    book = book_of(portfolio_of(FRAME.assign(spread=2 * FRAME["spread"])))
+    alike, wide = (
+        cf.DefaultModel(spread_volatility=0.3, issuer_spread_volatility=0.2, issuer_spread_elasticity=elasticity)
+        for elasticity in (0, 1.4)
+    )
+    expected = prepare(book, wide).losses.expected_loss
+    assert expected == approx(prepare(book, alike).losses.expected_loss, abs=0.002)
+    assert book.average(prepare(book.by_bond(), wide).losses.expected_loss) == approx(expected, abs=1e-5)
+
+
 @given(st.floats(-0.01, 0.3), st.floats(0, 30), st.floats(0, 1))
 def test_a_spread_goes_along_the_curve_and_back(spread, duration, elasticity):
     curve = TermStructure(betas(np.array([duration]), elasticity), flat_spread=0.034)

@@ -59,8 +59,6 @@ def build_outcomes(book: Book, grades: Grades, investor: Investor) -> tuple[Outc
     annual = np.minimum(_annual_pd(grades) * book.reading.pd_multiple, 1)
     states_by_date = [_states(grades, annual, date) for date in default_dates(model)]
     by_issuer = _issuer_outcomes(grades, states_by_date[-1])
-    if marks_to_market(model):
-        by_issuer = with_own_moves(by_issuer, grades)
     _note_horizon(book, model, notes)
 
     rows: Index | slice = slice(None) if book.owner is None else book.owner
@@ -69,6 +67,7 @@ def build_outcomes(book: Book, grades: Grades, investor: Investor) -> tuple[Outc
     outcomes = replace(by_issuer.of(rows), lgd=1 - book.average(recovery))
     if marks_to_market(model):
         outcomes = replace(outcomes, ladders=build_ladders(book, 1 - recovery, grades), spreads=_moves(model, notes))
+        outcomes = with_own_moves(outcomes, book, grades)
     if len(states_by_date) > 1:
         cumulative_pd = np.column_stack([states[rows, 0] for states in states_by_date])
         spreads = paid_spreads(book, grades)

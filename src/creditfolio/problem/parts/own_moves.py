@@ -7,8 +7,9 @@ import numpy as np
 from creditfolio.book import Book
 from creditfolio.errors import name_some
 from creditfolio.inputs.declared import typed, used
+from creditfolio.models.nodes.rules import normal_rule
 from creditfolio.models.outcomes import NO_SECTOR, Outcomes
-from creditfolio.models.spreads import widening
+from creditfolio.models.spreads import lognormal, widening
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array, Index
 from creditfolio.problem.parts.grading.grades import Grades
@@ -19,17 +20,34 @@ RISING_SPREADS = (0.02, 0.1)  # an issuer's own volatility rises with its spread
 QUOTED_SPREAD = 0.04  # at which it is the figure that was given
 
 
-def with_own_moves(outcomes: Outcomes, grades: Grades) -> Outcomes:
-    """The outcomes of issuers, with their own and their sectors' moves over the horizon."""
+_NORMAL = normal_rule(0.4, -5, 5)
+_SECANT_STEPS = 5
+_FIRST_STEP = 0.05  # in the log of a spread; no later one is over ten times as long
+
+
+def with_own_moves(outcomes: Outcomes, book: Book, grades: Grades) -> Outcomes:
+    """Outcomes that have their bonds and the common shock, with issuers' and sectors' moves over the horizon."""
     model = grades.model
-    longer = widening(model.horizon, used(model, "spread_reversion", grades.notes))
-    own = _own_volatility(grades)
-    of_sectors = used(model, "sector_spread_volatility", grades.notes)
-    if not of_sectors:
-        return replace(outcomes, own_volatility=own * longer)
-    sector = _shared_sectors(grades.book, of_sectors, "sector_spread_volatility" in typed(model), grades.notes)
-    own = np.where(sector == NO_SECTOR, np.hypot(own, of_sectors), own)
-    return replace(outcomes, own_volatility=own * longer, sector=sector, sector_volatility=of_sectors * longer)
+    notes = grades.notes
+    longer = widening(model.horizon, used(model, "spread_reversion", notes))
+    rows: Index | slice = slice(None) if book.owner is None else book.owner
+    sector = outcomes.sector
+    of_sectors = used(model, "sector_spread_volatility", notes)
+    if of_sectors:
+        sector = _shared_sectors(grades.book, of_sectors, "sector_spread_volatility" in typed(model), notes)[rows]
+
+    def with_own(own: Array | float) -> Outcomes:
+        own = np.where(sector == NO_SECTOR, np.hypot(own, of_sectors), own)
+        return replace(outcomes, own_volatility=own * longer, sector=sector, sector_volatility=of_sectors * longer)
+
+    volatility = used(model, "issuer_spread_volatility", notes)
+    elasticity = used(model, "issuer_spread_elasticity", notes)
+    if not (volatility and elasticity):
+        return with_own(volatility)
+    _note_width(volatility, elasticity, notes)
+    by_width = with_own(volatility * volatility_multiples(grades.issuer_spreads, elasticity)[rows])
+    drift = _neutral_drift(by_width, with_own(volatility), book)
+    return replace(by_width, ratio=by_width.ratio * np.exp(drift)[:, None])
 
 
 def volatility_multiples(spread: Array, elasticity: float) -> Array:
@@ -37,20 +55,43 @@ def volatility_multiples(spread: Array, elasticity: float) -> Array:
     return np.asarray((np.clip(spread, *RISING_SPREADS) / QUOTED_SPREAD) ** elasticity)
 
 
-def _own_volatility(grades: Grades) -> Array:
-    """[issuer], a year."""
-    volatility = used(grades.model, "issuer_spread_volatility", grades.notes)
-    elasticity = used(grades.model, "issuer_spread_elasticity", grades.notes)
-    if not (volatility and elasticity):
-        return np.full(len(grades.annual_pd), volatility)
+def _neutral_drift(outcomes: Outcomes, like: Outcomes, book: Book) -> Array:
+    """[row]: the change in its issuer's log spread at which its bonds expect the price that they do in `like`.
+
+    A price is convex in the spread, so more volatility about the same mean would be a gain out of nothing, and the
+    widest issuers would gain most. The market's shock counts as normal here, and grades as unchanged.
+    """
+
+    def expected_loss(moving: Outcomes, drift: Array) -> Array:
+        volatility = np.hypot(moving.apart_volatility, moving.spreads.volatility)
+        losses = moving.ladders.marked_loss(np.exp(drift)[:, None], lognormal(volatility[:, None], _NORMAL.points))
+        by_row = np.asarray(losses[:, 0] @ np.exp(_NORMAL.log_weights))
+        if book.parent is None:
+            return by_row
+        return book.parent.total(by_row * book.parent.bond_share)[book.owner]
+
+    earlier = np.zeros(len(outcomes.pd))
+    wanted = expected_loss(like, earlier)
+    earlier_gap = expected_loss(outcomes, earlier) - wanted
+    drift = -_FIRST_STEP * np.sign(earlier_gap)
+    for _ in range(_SECANT_STEPS):
+        gap = expected_loss(outcomes, drift) - wanted
+        rise = gap - earlier_gap
+        step = np.divide(gap * (earlier - drift), rise, out=np.zeros(len(gap)), where=np.abs(rise) > 1e-13)
+        earlier = drift
+        earlier_gap = gap
+        drift = drift + np.clip(step, -10 * _FIRST_STEP, 10 * _FIRST_STEP)
+    return np.asarray(drift)
+
+
+def _note_width(volatility: float, elasticity: float, notes: Notes) -> None:
     tight, wide = RISING_SPREADS
     least, most = volatility * volatility_multiples(np.array(RISING_SPREADS), elasticity)
-    grades.notes.assume(
+    notes.assume(
         f"An issuer's own spread moves have a volatility of {percent(volatility, 0)} a year at a spread of "
         f"{basis_points(QUOTED_SPREAD)}. That is {percent(least, 0)} at {basis_points(tight)} or less, and "
-        f"{percent(most, 0)} at {basis_points(wide)} or more."
+        f"{percent(most, 0)} at {basis_points(wide)} or more. The difference adds risk, and no expected gain."
     )
-    return volatility * volatility_multiples(grades.issuer_spreads, elasticity)
 
 
 def _shared_sectors(book: Book, volatility: float, was_typed: bool, notes: Notes) -> Index:
