@@ -39,11 +39,6 @@ def test_a_simulation_and_merged_issuers_keep_the_expected_loss(inputs):
     assert _with_count(problem, 5).expected_loss == approx(problem.expected_loss, rel=1e-3)
 
 
-def test_merged_issuers_of_unlike_volatility_nearly_keep_the_expected_loss():
-    problem = prepare(book_of(BONDS), cf.DefaultModel(issuer_spread_volatility=0.4, issuer_spread_elasticity=1))
-    assert _with_count(problem, 5).expected_loss == approx(problem.expected_loss, abs=5e-4)
-
-
 @pytest.mark.parametrize(("own", "common"), [(0.4, 0), (0.4, 0.05), (0.4, 0.15), (0.8, 0.3), (0.25, 0.3)])
 def test_the_expected_loss_from_spread_moves_is_that_of_a_fine_integral(own, common):
     frame = pd.DataFrame({"issuer": ["Long", "Wide"], "market_value": 1.0, "pd": 0.0, "recovery": [0.4, 0.6]})

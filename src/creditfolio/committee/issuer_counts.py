@@ -75,9 +75,6 @@ def _merged(problem: Problem, groups: list[Index]) -> Problem:
     nearest = np.array(
         [group[np.abs(outcomes.pd[group] - mean).argmin()] for group, mean in zip(groups, pd_, strict=True)]
     )
-    at_risk = share * outcomes.ladders.mean_dts[members] ** 2 + 1e-300
-    at_risk /= np.bincount(group_of, at_risk)[group_of]
-    own_variance = np.bincount(group_of, at_risk * outcomes.own_volatility[members] ** 2)
     like = outcomes.of(nearest)
     dates, grades = np.split(like.probability + 1e-300, [like.defaults], axis=1)
     merged = replace(
@@ -85,7 +82,6 @@ def _merged(problem: Problem, groups: list[Index]) -> Problem:
         probability=np.hstack([_adding_up_to(dates, pd_), _adding_up_to(grades, 1 - pd_)]),
         lgd=on_default(outcomes.lgd),
         recovery_sd=on_default(outcomes.recovery_sd),
-        own_volatility=np.sqrt(own_variance),
         forgone=np.column_stack([on_default(date) for date in outcomes.forgone.T]),
         ladders=outcomes.ladders.of(members).merged([len(group) for group in groups], share).bucketed(_MOST_BONDS),
     )

@@ -65,7 +65,7 @@ def _neutral_drift(outcomes: Outcomes, like: Outcomes, book: Book) -> Array:
     def expected_loss(moving: Outcomes, drift: Array) -> Array:
         volatility = np.hypot(moving.apart_volatility, moving.spreads.volatility)
         losses = moving.ladders.marked_loss(np.exp(drift)[:, None], lognormal(volatility[:, None], _NORMAL.points))
-        by_row = np.asarray(losses[:, 0] @ np.exp(_NORMAL.log_weights))
+        by_row = np.asarray(losses[:, 0] @ np.exp(_NORMAL.log_weights), float)
         if book.parent is None:
             return by_row
         return book.parent.total(by_row * book.parent.bond_share)[book.owner]
