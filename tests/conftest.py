@@ -6,11 +6,19 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import creditfolio as cf
+from creditfolio.wording import speaking
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=30, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def messages_as_written():
+    """With flags. tests/test_wording.py has what the other readers get."""
+    with speaking("terminal"):
+        yield
 
 
 @pytest.fixture

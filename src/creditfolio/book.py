@@ -165,6 +165,11 @@ class Book:
         """[bond]: duration times spread."""
         return self.of_bonds("duration") * self.of_bonds("spread")
 
+    def share_of_value(self, bonds: Mask) -> float:
+        """Where nothing is held, the bonds count alike."""
+        value = self.rows["market_value"].to_numpy(float)
+        return float(value[bonds].sum() / value.sum()) if value.any() else float(bonds.mean())
+
     def total(self, per_bond: Array) -> Array:
         return np.bincount(self.issuer_of, per_bond, len(self.names)).astype(float)
 

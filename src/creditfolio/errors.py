@@ -3,11 +3,16 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+from creditfolio.wording import worded
+
 SCREENFUL = 20
 
 
 class CreditfolioError(Exception):
     """Base of every deliberate error. Raised itself when a calculation cannot reach a trustworthy answer."""
+
+    def __str__(self) -> str:
+        return worded(super().__str__())
 
 
 class InputError(CreditfolioError, ValueError):
@@ -33,6 +38,11 @@ class InfeasibleError(CreditfolioError):
         super().__init__(message)
         self.conflict = tuple(conflict)
         self.attainable = dict(attainable or {})
+
+
+def written_message(error: Exception) -> str:
+    """As it was written, with flags, for quoting within another message."""
+    return Exception.__str__(error) if isinstance(error, CreditfolioError) else str(error)
 
 
 def name_some(names: Iterable[object], most: int = 6) -> str:

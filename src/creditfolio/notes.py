@@ -1,6 +1,7 @@
 """What a result has to own up to."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +9,24 @@ GUESS = "This rests on a guess: "
 """Opens a warning that is shown before all else."""
 
 _NOT_USED = " is not used: "
+
+
+class Doubt(str):
+    """A warning that knows how much it touches, and has a short form for where there is little room."""
+
+    size: float  # as a share of the portfolio
+    brief: str
+
+    def __new__(cls, text: str, size: float = 1.0, brief: str = "") -> "Doubt":
+        doubt = super().__new__(cls, text)
+        doubt.size = size
+        doubt.brief = brief or text
+        return doubt
+
+
+def largest_first(warnings: Iterable[str]) -> list[str]:
+    """A warning of unknown size may touch everything, and so comes before the others."""
+    return sorted(warnings, key=lambda each: -each.size if isinstance(each, Doubt) else -math.inf)
 
 
 @dataclass

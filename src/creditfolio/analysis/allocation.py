@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from creditfolio.analysis.before_trades import before_trades
-from creditfolio.analysis.result import Computed, Details, Figures, Later
+from creditfolio.analysis.result import Asked, Computed, Details, Figures, Later
+from creditfolio.analysis.uncertainty import allocation_range
 from creditfolio.book import Book
 from creditfolio.engines.utility import expansion
 from creditfolio.engines.utility.base import Preferences
@@ -20,11 +21,12 @@ from creditfolio.problem.doubts import doubt_default_only, name_suspects
 from creditfolio.problem.parts.outcomes import paid_spreads
 from creditfolio.problem.prepare import Problem, earned_spreads, offered_premium, prepare, terms_of
 from creditfolio.problem.variations.guesses import guess_warnings
-from creditfolio.problem.variations.steps import steps_of
+from creditfolio.problem.variations.steps import steps_of, without_reversion
 from creditfolio.solving.accuracy import Settled, provenance, standard_errors
 from creditfolio.solving.fixed_weights import (
     ENGINE,
     FixedWeights,
+    plain_allocation,
     settle_fixed,
     shape,
     variance_shares,
@@ -43,6 +45,8 @@ class Allocation(Computed):
     """Shares and returns are fractions over the horizon. `undefined` says why a figure is None."""
 
     allocation: float
+    allocation_range: Figures[Any] | None  # low and high, at a confidence, under the errors of the fitted figures
+    allocation_without_reversion: float | None
     equity: float
     unconstrained_allocation: float | None
     solvency_limit: float | None
@@ -104,6 +108,7 @@ def allocate(
     return Allocation(
         problem.notes,
         Details(
+            Asked(portfolio, problem.model, problem.investor),
             spread_levels=levels,
             market_is_estimated=problem.grades.market_is_estimated,
             chooses_equity=preferences.chooses_equity,
@@ -114,6 +119,10 @@ def allocate(
             lambda: [*allocation_guesses(book_of(portfolio), problem, "You would hold"), *problem.notes.warnings]
         ),
         before_trades=before_trades(portfolio, lambda before: allocate(before, model, investor), *_COMPARED),
+        allocation_range=Later(
+            partial(allocation_range, problem, book_of(portfolio), figures["allocation"], figures["equity"])
+        ),
+        allocation_without_reversion=Later(partial(_without_reversion, problem)),
         solvency_limit=limit,
         max_allocation=preferences.max_allocation,
         binding_limit=binding,
@@ -129,16 +138,16 @@ def allocate(
     )
 
 
+def _without_reversion(problem: Problem) -> float | None:
+    without = without_reversion(problem)
+    return None if without is None else plain_allocation(without)
+
+
 def allocation_guesses(book: Book, problem: Problem, opening: str) -> list[str]:
     """The allocation to `book` either side of each guess in it, under the problem's model and investor."""
 
     def allocation(trial: Problem) -> str:
-        terms = terms_of(trial, trial.investor)
-        premium = offered_premium(trial, earned_spreads(trial, terms))
-        settled = settle_fixed(
-            trial, terms.preferences, lambda fixed: {"allocation": fixed.allocation(premium, terms.preferences)}
-        )
-        return percent(float(settled["allocation"][0]), 0)
+        return percent(plain_allocation(trial), 0)
 
     return guess_warnings(book, problem.model, problem.investor, allocation, opening)
 

@@ -9,7 +9,7 @@ import numpy as np
 from creditfolio.analysis.allocation import MOST_ORDER, beyond_the_paper
 from creditfolio.analysis.before_trades import before_trades
 from creditfolio.analysis.required_spread import RequiredSpread, offered_spread, required_spread
-from creditfolio.analysis.result import Computed, Details, Figures, Later
+from creditfolio.analysis.result import Asked, Computed, Details, Figures, Later
 from creditfolio.engines.utility import expansion
 from creditfolio.inputs.declared import typed
 from creditfolio.inputs.default_model import DefaultModel
@@ -115,7 +115,7 @@ def required_premium(
     guesses = partial(guess_warnings, book_of(portfolio), model, problem.investor, required, "It would take")
     return Premium(
         problem.notes,
-        Details(risk_follows_spreads=risk_moves),
+        Details(Asked(portfolio, problem.model, problem.investor), risk_follows_spreads=risk_moves),
         **provenance(problem, ENGINE, settled.given, settled.error),
         **figures[0],
         warnings=Later(lambda: [*guesses(), *problem.notes.warnings]),

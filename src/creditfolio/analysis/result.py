@@ -6,12 +6,20 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from creditfolio.notes import Notes
+from creditfolio.notes import Notes, largest_first
+from creditfolio.wording import speaking, worded
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+    from creditfolio.inputs.default_model import DefaultModel
+    from creditfolio.inputs.investor import Investor
+    from creditfolio.portfolio import Portfolio
 
 Value = TypeVar("Value")
 
@@ -45,10 +53,19 @@ class Later:
         self.compute = compute
 
 
+class Asked(NamedTuple):
+    """What a result answers."""
+
+    portfolio: "Portfolio"
+    model: "DefaultModel"
+    investor: "Investor"
+
+
 @dataclass(frozen=True)
 class Details:
     """What the reports need of a result beyond its public keys."""
 
+    asked: Asked | None = None
     currency: str | None = None
     in_money: bool = True  # False where the amounts are weights
     is_flat: bool = False  # whether every pair of issuers has the same correlation
@@ -80,8 +97,9 @@ class Result:
             if name not in values:
                 raise AttributeError(f"{type(self).__name__} has no '{name}'")
             if isinstance(values[name], Later):
-                values[name] = _frozen(values[name].compute())
-            return _handed_out(values[name])
+                with speaking("terminal"):  # what is kept has flags, which any reader's terms can replace
+                    values[name] = _frozen(values[name].compute())
+            return _handed_out(_for_reader(name, values[name]))
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A result cannot be changed.")
@@ -93,11 +111,17 @@ class Result:
         return [*super().__dir__(), *json_keys(type(self))]
 
     def __getstate__(self) -> dict[str, object]:
-        return {"_values": {key: getattr(self, key) for key in vars(self)["_values"]}}
+        with speaking("terminal"):
+            return {"_values": {key: getattr(self, key) for key in vars(self)["_values"]}}
 
     def to_dict(self) -> dict[str, Any]:
         """The object that --json prints: plain fractions, and None for what has no value."""
         return {key: plain(getattr(self, key)) for key in json_keys(type(self))}
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """The result's main chart as a Plotly figure, or the one of this name, as in the report."""
+        figure: Figure = _reports("committee.plots").plot(self, name)
+        return figure
 
     def __repr__(self) -> str:
         return _reports("terminal").as_text(self)
@@ -147,6 +171,16 @@ def _frozen(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _for_reader(name: str, value: Any) -> Any:
+    if name == "warnings":
+        return tuple(map(worded, largest_first(value)))
+    if name == "assumptions":
+        return tuple(map(worded, value))
+    if name == "undefined":
+        return Figures({key: worded(reason) for key, reason in value.items()})
+    return value
 
 
 def _handed_out(value: Any) -> Any:

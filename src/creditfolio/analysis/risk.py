@@ -1,7 +1,7 @@
 """What can I lose, and to whom?"""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, cast
@@ -10,8 +10,12 @@ import numpy as np
 import pandas as pd
 
 from creditfolio.analysis.before_trades import before_trades
-from creditfolio.analysis.distribution import LEVELS, LossDistribution, as_result, checked_level
-from creditfolio.analysis.result import Details, Figures, Later, details_of
+from creditfolio.analysis.distribution import LEVELS, TAIL_LEVEL, LossDistribution, as_result, checked_level
+from creditfolio.analysis.result import Asked, Details, Figures, Later, details_of
+from creditfolio.analysis.spread_risk.exposures import exposures
+from creditfolio.analysis.spread_risk.moves import CRISES, scenario_of
+from creditfolio.analysis.spread_risk.positions import Positions
+from creditfolio.analysis.spread_risk.scenarios import scenario_losses
 from creditfolio.analysis.tracking import Tracked, tracked
 from creditfolio.book import Book
 from creditfolio.engines.covariance import Covariance
@@ -23,8 +27,9 @@ from creditfolio.models.loss_model import LossModel
 from creditfolio.models.nodes.quadrature import NodeSpec
 from creditfolio.numerics.arrays import Array
 from creditfolio.portfolio import Portfolio, book_of
-from creditfolio.problem.parts.outcomes import marks_to_market
+from creditfolio.problem.parts.outcomes import has_shock, marks_to_market
 from creditfolio.problem.prepare import Problem, prepare
+from creditfolio.problem.variations.benchmark import Joined, join
 from creditfolio.problem.variations.guesses import guess_warnings
 from creditfolio.problem.variations.scaled_spreads import risk_follows_spreads
 from creditfolio.problem.variations.steps import steps_of
@@ -35,6 +40,7 @@ from creditfolio.solving.tail import TailEstimate, distribute
 from creditfolio.units import Rate, bounded_rate, percent
 
 _MOST_LISTED = 10_000  # like firms that get a row each
+_LARGEST = 10  # contributors
 DEFAULT_ONLY = (
     "These are losses from default alone. They are not the fall in market value that a fund will see, which is mostly "
     "spreads widening and is far larger. --preset market counts it."
@@ -46,7 +52,7 @@ class Risk(Tracked):
     """Losses are shares of the portfolio over the horizon; `money` repeats them in the holdings' own unit.
 
     The columns of the contribution tables add up to the totals, the shortfall being that at the highest level.
-    They are computed when first asked for.
+    They are computed when first asked for. Those of the exposure tables add up too.
     """
 
     expected_loss: float
@@ -63,8 +69,16 @@ class Risk(Tracked):
     contributions: pd.DataFrame
     sector_contributions: pd.DataFrame | None
     rating_contributions: pd.DataFrame | None
+    largest_contributors: pd.DataFrame  # to the shortfall at 99%, or at the highest level where that is not among them
+    cs01: float | None  # money lost for one basis point of spread
+    dts: float | None  # the mean of duration times spread
+    rating_exposures: pd.DataFrame | None
+    sector_exposures: pd.DataFrame | None
+    maturity_exposures: pd.DataFrame | None
+    scenarios: Figures[Figures[Any]]  # by name: loss, money, benchmark_loss, contributors, period and source
     before_trades: Figures[Any] | None  # the main figures without the list of trades, where one was applied
     contribution_error: float  # the largest estimated error of a shortfall contribution, as a share of the shortfall
+    _headline_tables: Figures[pd.DataFrame | None]
 
 
 def risk(
@@ -75,17 +89,23 @@ def risk(
     exceed: Iterable[Rate] | Rate = (),
     benchmark: Portfolio | None = None,
     risk_free: Rate | None = None,
+    scenarios: Any = (),
 ) -> Risk:
     """VaR and expected shortfall at each of `levels`, P(loss > x) for each x in `exceed`, and who causes the risk.
 
     With a `benchmark`, also the tracking error against it, and the active weights. `risk_free` matters only to
     what a defaulter earns under `carry_until_default`, and to yields that have no spread yet.
+
+    Each of `scenarios` is an instant move in spreads: '+200bp', 'x2', a table by grade or sector such as
+    {'BB': '+300bp'}, or a past crisis such as '2008'. Where the model moves all spreads, the crises are added unasked.
     """
     checked = sorted({checked_level(level) for level in _several(levels)}) or list(LEVELS)
     thresholds = sorted({bounded_rate(loss, "exceed", -1) for loss in _several(exceed)})
     investor = None if risk_free is None else Investor(risk_free=risk_free)
     problem = prepare(book_of(portfolio), model, investor)
     weight, value, firms = problem.weight, problem.book.market_value, problem.book.firms
+    joined = None if benchmark is None else join(problem.book, book_of(benchmark))
+    spread_risk = _spread_risk(problem, joined, scenarios)
     found = distribute(problem, weight, checked, thresholds)
     # Sampled moments are held to the tail's tolerance, not to the finer one that an allocation needs.
     losses = replace(problem.losses, tolerance=found.tolerance) if problem.losses.sampled else problem.losses
@@ -95,8 +115,9 @@ def risk(
     figures, errors = shapes[0] | tails[0] | {"expected_loss": problem.expected_loss}, None
     if sampled := max(len(shapes), len(tails)) > 1:
         errors = standard_errors(_views(shapes, tails)) | standard_errors(_views(tails, shapes))
-    figures |= tracked(problem, benchmark, errors)
+    figures |= tracked(problem, joined, errors) | spread_risk
     parts = _Contributions(problem, settled, found, checked[-1])
+    at_headline = parts if (level := headline_level(checked)) == parts.level else replace(parts, level=level)
     if not marks_to_market(problem.model):
         problem.notes.assume(DEFAULT_ONLY)
     rule = found.rule if found.rule.scrambles or not sampled else settled.given
@@ -117,10 +138,37 @@ def risk(
         contributions=Later(lambda: _per_firm(parts.table, problem)),
         sector_contributions=Later(lambda: _grouped(parts.table, problem, "sector")),
         rating_contributions=Later(lambda: _grouped(parts.table, problem, "rating")),
+        largest_contributors=Later(at_headline.largest),
+        _headline_tables=Later(lambda: parts.tables_with(at_headline.shortfalls[0])),
         contribution_error=Later(parts.error),
         standard_errors=errors and Later(lambda: errors | {"contributions": parts.standard_errors()}),
-        details=Later(lambda: Details(currency=problem.book.reading.currency, distribution=as_result(problem, found))),
+        details=Details(
+            Asked(portfolio, problem.model, problem.investor),
+            currency=problem.book.reading.currency,
+            distribution=as_result(problem, found),
+        ),
     )
+
+
+def headline_level(levels: Collection[float]) -> float:
+    return TAIL_LEVEL if TAIL_LEVEL in levels else max(levels)
+
+
+def headline_tables(result: Risk) -> Figures[pd.DataFrame | None]:
+    """The contributions by 'issuer', 'sector' and 'rating', with the shortfall at the headline's level."""
+    return result._headline_tables
+
+
+def _spread_risk(problem: Problem, joined: Joined | None, given: Any) -> dict[str, Any]:
+    is_several = isinstance(given, Iterable) and not isinstance(given, str | Mapping | pd.Series)
+    asked = [scenario_of(each) for each in (given if is_several else [given])]
+    if asked:
+        problem.book.require("duration")
+    if has_shock(problem.model):
+        asked += [crisis for crisis in CRISES if crisis not in asked]
+    positions = Positions.of(problem.book, joined.book if joined else None)
+    losses = scenario_losses(positions, asked, problem.model, problem.notes)
+    return exposures(positions, problem.notes) | {"scenarios": losses}
 
 
 def _guesses(book: Book, problem: Problem, investor: Investor | None) -> list[str]:
@@ -186,7 +234,25 @@ class _Contributions:
             lambda: self._covariance.with_exposure(self.problem.weight),
             shape(self.settled.figures["moments"])["volatility"],
         )
-        return {"volatility": volatility, "expected_shortfall": self._shortfall(self.found)}
+        return {"volatility": volatility, "expected_shortfall": self.shortfalls}
+
+    @cached_property
+    def shortfalls(self) -> Array:
+        """[view, issuer]."""
+        return self._shortfall(self.found)
+
+    def largest(self) -> pd.DataFrame:
+        """Without the contributions to volatility, which take a pass of their own."""
+        weight = self.problem.weight
+        columns = {"weight": weight, "expected_loss": weight * self.problem.losses.expected_loss}
+        table = pd.DataFrame(columns | {"expected_shortfall": self.shortfalls[0]}, self.problem.book.names)
+        by_firm = _per_firm(table, self.problem)
+        return by_firm.sort_values("expected_shortfall", ascending=False, kind="stable").head(_LARGEST)
+
+    def tables_with(self, shortfalls: Array) -> dict[str, pd.DataFrame | None]:
+        table = self.table.assign(expected_shortfall=shortfalls)
+        issuers = _per_firm(table, self.problem).sort_values("expected_shortfall", ascending=False, kind="stable")
+        return {"issuer": issuers} | {column: _grouped(table, self.problem, column) for column in ("sector", "rating")}
 
     @cached_property
     def table(self) -> pd.DataFrame:

@@ -15,7 +15,7 @@ import pandas as pd
 from creditfolio.analysis.allocation import JUDGED, best_allocation
 from creditfolio.analysis.cluster import spread_over
 from creditfolio.book import Book
-from creditfolio.errors import CreditfolioError, InputError, suggest
+from creditfolio.errors import CreditfolioError, InputError, suggest, written_message
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
 from creditfolio.notes import Notes, joint_warnings
@@ -31,6 +31,7 @@ from creditfolio.problem.variations.what_if import INVESTOR_INPUTS, MODEL_INPUTS
 from creditfolio.solving.accuracy import provenance, standard_error
 from creditfolio.solving.fixed_weights import ENGINE, FixedWeights, settle_fixed, shape
 from creditfolio.units import Rate, bounded_rate, parse_rate, whole_number
+from creditfolio.wording import worded
 
 MOST_POINTS = 1_000_000
 FIGURES = (
@@ -63,7 +64,11 @@ def sweep(
         portfolios = [portfolios]
     named = portfolios.items() if isinstance(portfolios, Mapping) else [(_name(each), each) for each in portfolios]
     loaders = [(name, partial(_loaded, source)) for name, source in named]
-    return run_sweep(loaders, model or DefaultModel(), investor or Investor(), grid_of(vary or {}), client)
+    table = run_sweep(loaders, model or DefaultModel(), investor or Investor(), grid_of(vary or {}), client)
+    table.attrs |= {key: [*map(worded, table.attrs[key])] for key in ("assumptions", "warnings")}
+    failed = table["error"].notna()
+    table.loc[failed, "error"] = table["error"][failed].map(worded)
+    return table
 
 
 def _name(source: Source) -> str:
@@ -125,7 +130,7 @@ def run_sweep(
         try:
             portfolios.append(book_of(load()))
         except CreditfolioError as error:
-            portfolios.append(str(error))
+            portfolios.append(written_message(error))
     # Where the losses may depend on the spreads, a change of pay changes the losses too.
     models = [model, *(_at_most(model, name, values) for name, values in grid.items())]
     books = [book for book in portfolios if isinstance(book, Book)]
@@ -221,7 +226,7 @@ def _run(
         named = {name: value for name, value in batch.shared.items() if name == "premium"}
         return _solved(problem, [named | point for point in batch.points]), problem.notes
     except CreditfolioError as error:
-        return [{"error": str(error)}] * len(batch.points), None
+        return [{"error": written_message(error)}] * len(batch.points), None
 
 
 def _prepared(book: Book, model: DefaultModel, investor: Investor, premium: float | None) -> Problem:
@@ -264,7 +269,7 @@ def _solved(problem: Problem, points: list[Point]) -> list[dict[str, Any]]:
                 earned = _earned(problem, terms, point, risk_moves)
                 paid_at[pay] = offered_premium(problem, earned)
         except InputError as error:
-            rows.append({"error": str(error)})
+            rows.append({"error": written_message(error)})
             continue
         if not cases:
             name_suspects(problem, earned)

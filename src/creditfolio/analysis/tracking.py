@@ -17,9 +17,8 @@ from creditfolio.engines.covariance import Covariance
 from creditfolio.models.loss_model import LossModel
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array
-from creditfolio.portfolio import Portfolio, book_of
 from creditfolio.problem.prepare import Problem, prepare
-from creditfolio.problem.variations.benchmark import Joined, benchmark_weights, join
+from creditfolio.problem.variations.benchmark import Joined, benchmark_weights
 from creditfolio.solving.accuracy import standard_error
 from creditfolio.solving.fixed_weights import loss_moments
 from creditfolio.solving.tail import TOLERANCE
@@ -115,11 +114,11 @@ def covariance_for(losses: LossModel, weights: Array) -> Covariance:
     return Covariance(loss_moments(losses, weights).given)
 
 
-def tracked(problem: Problem, benchmark: Portfolio | None, errors: dict[str, Any] | None) -> dict[str, Any]:
+def tracked(problem: Problem, joined: Joined | None, errors: dict[str, Any] | None) -> dict[str, Any]:
     """The keys of `Tracked` for the portfolio as it is, and the market of both. Notes and `errors` are added to."""
-    if benchmark is None:
+    if joined is None:
         return NO_BENCHMARK
-    tracking = Tracking.of(join(problem.book, book_of(benchmark)), 1.0, problem)
+    tracking = Tracking.of(joined, 1.0, problem)
     book = tracking.joined.book
     held = book.numbers["weight"][book.issuer_of] * book.bond_share
     parts = tracking.parts(held)

@@ -11,23 +11,39 @@ from pathlib import Path
 from typing import Any
 
 import creditfolio as cf
+from creditfolio.app.mandate import (
+    AMOUNT,
+    GOAL,
+    KEEP_DTS,
+    OWN_CONTROLS,
+    PREFILLED,
+    mandate,
+    states_a_mandate,
+    todays_allocation,
+)
 from creditfolio.errors import CreditfolioError, InputError
 from creditfolio.inputs.declared import OFF, declared, flag
 from creditfolio.reports.committee.charts import charts_of
-from creditfolio.reports.decision_text import allocation_headline
+from creditfolio.reports.committee.words import today_sentence
 from creditfolio.reports.document import Document
 from creditfolio.reports.exports import optimization_tables
 from creditfolio.reports.files import csv_bytes
-from creditfolio.reports.risk_text import risk_headline
 from creditfolio.reports.shell import command_line
 from creditfolio.reports.summaries import document_of
+from creditfolio.reports.writers.decision_text import allocation_headline
+from creditfolio.reports.writers.risk_text import risk_headline
+from creditfolio.reports.writers.spread_risk_text import exposure_sentence, scenario_table
 from creditfolio.settings.flags import Holdings, pairs
 from creditfolio.settings.limits import Limits
 from creditfolio.settings.run import KEYS
+from creditfolio.wording import control, worded
 
 HOLDINGS, SETTINGS = "file", "settings"  # the two uploads that are not settings themselves
 SETTINGS_NAME = "settings.toml"
 REPORT_OPTIONS = {"allocation", "benchmark", *declared(Limits)}
+_TRADING = {*REPORT_OPTIONS, *OWN_CONTROLS} - {"allocation"}
+_IN_BASIS_POINTS = ("trading_cost", "spread", "premium")
+_BARE_NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)")
 _BENEATH = "preset = 'market'"
 _REMEMBERED = 4  # portfolios and reports, so that a change of one control repeats no other work
 
@@ -65,10 +81,28 @@ class Form:
 
     @property
     def settings(self) -> cf.Settings:
+        """Without the limits that trades start from."""
+        return self.settings_with({})
+
+    def settings_with(self, added: dict[str, Any]) -> cf.Settings:
         values = dict(self.values)
         sources = [io.StringIO(_BENEATH), *(each for each in [values.get(SETTINGS)] if isinstance(each, Upload))]
-        typed = {name: _typed(name, value) for name, value in values.items() if name not in (HOLDINGS, SETTINGS)}
-        return cf.read_settings(*sources, **typed)
+        others = (HOLDINGS, SETTINGS, *OWN_CONTROLS)
+        typed = {name: _typed(name, value) for name, value in values.items() if name not in others}
+        return cf.read_settings(*sources, **typed | added)
+
+
+def unit_of(name: str) -> str:
+    """What a bare number in this control is in; empty where it is no rate."""
+    each = KEYS[name]
+    if each.kind not in ("rate", "rate or table") and each.metavar not in ("RATE", "SHARE"):
+        return ""
+    return "bp" if name in _IN_BASIS_POINTS else each.usual
+
+
+def _with_unit(name: str, text: str) -> str:
+    text = text.strip()
+    return text.replace(",", ".") + unit_of(name) if unit_of(name) and _BARE_NUMBER.fullmatch(text) else text
 
 
 def _typed(name: str, value: Value) -> Any:
@@ -78,10 +112,12 @@ def _typed(name: str, value: Value) -> Any:
         if isinstance(value, Upload) != each.is_table(value) or (isinstance(value, bool) and each.kind != "switch"):
             raise InputError(f"{flag(name)} takes {each.metavar or 'a tick'}. Load the page again.")
         return value
+    if value.strip().lower() == OFF:
+        return OFF
     if each.repeated:
-        return [line.strip() for line in value.splitlines() if line.strip()]
-    if not each.is_table(value) or value.strip().lower() == OFF:
-        return value.strip()
+        return [_with_unit(name, line) for line in value.splitlines() if line.strip()]
+    if not each.is_table(_with_unit(name, value)):
+        return _with_unit(name, value)
     if each.is_path(value):
         raise InputError(f"{flag(name)}: this page opens no file by name. Correct '{value}', or choose the file.")
     if not each.is_pairs(value):
@@ -98,29 +134,43 @@ def _portfolio(form: Form) -> cf.Portfolio:
 
 
 def _read(form: Form) -> cf.Portfolio:
-    return _portfolio(form.without(lambda name: name in KEYS and name not in declared(Holdings)))
+    return _portfolio(form.without(lambda name: name not in (HOLDINGS, SETTINGS, *declared(Holdings))))
+
+
+def _trading_settings(form: Form) -> cf.Settings:
+    return form.settings_with(mandate(_read(form), form.settings, dict(form.values), _has_own_mandate(form)))
+
+
+def _has_own_mandate(form: Form) -> bool:
+    """Whether a settings file gives limits, which then stand in place of the page's."""
+    return states_a_mandate(Form(frozenset(each for each in form.values if each[0] == SETTINGS)).settings)
 
 
 @lru_cache(_REMEMBERED)
-def _report(form: Form) -> cf.Report:
-    settings = form.settings
+def _report(form: Form, is_trading: bool = True) -> cf.Report:
+    settings = _trading_settings(form) if is_trading else form.settings
     options = {name: value for name, value in settings.options.items() if name in REPORT_OPTIONS}
     return cf.report(_read(form), settings.model, settings.investor, settings.limits, **options)
 
 
 def _unlimited(form: Form) -> cf.Report:
     """Limits bind the trades alone, so a slip in one does not hold up the decision."""
-    return _report(form.without(lambda name: name in REPORT_OPTIONS - {"allocation"}))
+    return _report(form.without(_TRADING.__contains__), is_trading=False)
 
 
 def _words(document: Document) -> dict[str, Any]:
     """A terminal's pointer to its flags becomes one to the downloads."""
     tables = [
-        replace(table, note=re.sub(r"(--output and )?--json", "the workbook", table.note))
+        replace(table, note="The workbook lists all.") if "“Json”" in table.note else table
         for table in document.tables
         if table.rows
     ]
-    return asdict(replace(document, tables=tables))
+    inputs = document.inputs and replace(document.inputs, rows=[_named(*row) for row in document.inputs.rows])
+    return asdict(replace(document, tables=tables, inputs=inputs))
+
+
+def _named(name: str, *rest: str) -> tuple[str, ...]:
+    return control(name.replace("-", "_")), *rest
 
 
 def _charts(report: cf.Report, *names: str) -> list[dict[str, Any]]:
@@ -143,12 +193,15 @@ def decision(form: Form) -> dict[str, Any]:
 
 
 def worth(form: Form) -> dict[str, Any]:
-    return {"charts": _charts(_unlimited(form), "certainty_equivalent")}
+    report = _unlimited(form)
+    return {"words": {"lead": [today_sentence(report)]}, "charts": _charts(report, "certainty_equivalent")}
 
 
 def losses(form: Form) -> dict[str, Any]:
     report = _unlimited(form)
-    words = {"headline": risk_headline(report.risk), "warnings": report.risk.warnings}
+    crises = [asdict(table) for table in [scenario_table(report.risk)] if table.rows]
+    lead = [exposure_sentence(report.risk)]
+    words = {"headline": risk_headline(report.risk), "lead": lead, "tables": crises, "warnings": report.risk.warnings}
     return {"words": words, "charts": _charts(report, "loss_distribution", "contributors")}
 
 
@@ -159,7 +212,7 @@ def reasons(form: Form) -> dict[str, Any]:
 def trades(form: Form) -> dict[str, Any]:
     report = _report(form)
     words = _words(document_of(_optimization(report)))
-    words["warnings"] = [*words["guesses"], *form.settings.warnings, *words["warnings"]]
+    words["warnings"] = [*words["guesses"], *map(worded, form.settings.warnings), *words["warnings"]]
     return {"words": words, "charts": _charts(report, "trades")}
 
 
@@ -170,18 +223,31 @@ def _optimization(report: cf.Report) -> cf.Optimization:
 
 
 def in_force(form: Form) -> dict[str, Any]:
-    """What each control stands at where the user has not set it: the preset's or the settings file's value."""
+    """What each control stands at where the user has not set it: by the mandate, the settings file or the preset."""
+    if dict(form.values).get(GOAL, "rebalance") != "rebalance":  # the limits are shown before an amount is given
+        form = Form(form.without(AMOUNT.__eq__).values | {(AMOUNT, "1")})
     try:
-        values = form.settings.values
+        own = form.settings.values
+        trading = _trading_settings(form).values
+        today = f"{todays_allocation(form.settings) * 100:.6g}"
     except InputError:
         return {}
-    return {name: _shown(name, values.get(name, each.default)) for name, each in KEYS.items()}
+    values = own | {name: trading[name] for name in PREFILLED if name in trading}
+    shown = {name: _shown(name, values.get(name, each.default)) for name, each in KEYS.items()}
+    return shown | {"allocation": today, KEEP_DTS: not _has_own_mandate(form)}
 
 
 def _shown(name: str, value: Any) -> str | bool:
-    if isinstance(value, list | bool):
-        return value if isinstance(value, bool) else "\n".join(value)
-    return "" if value is None or callable(value) else value if isinstance(value, str) else KEYS[name].shown(value)
+    """Without the unit that stands beside the field."""
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, list):
+        return "\n".join(str(_shown(name, each)) for each in value)
+    if value is None or callable(value):
+        return ""
+    text = value if isinstance(value, str) else KEYS[name].shown(value)
+    bare = text.removesuffix(unit_of(name)).strip()
+    return bare if _BARE_NUMBER.fullmatch(bare) else text
 
 
 def _saved(form: Form, name: str) -> bytes:
@@ -192,6 +258,7 @@ def _saved(form: Form, name: str) -> bytes:
 
 
 PARTS: dict[str, Callable[[Form], dict[str, Any] | bytes]] = {
+    "in_force": lambda form: {},  # every answer carries that
     "reading": reading,
     "decision": decision,
     "worth": worth,
@@ -201,5 +268,5 @@ PARTS: dict[str, Callable[[Form], dict[str, Any] | bytes]] = {
     "report.html": lambda form: _saved(form, "report.html"),
     "report.xlsx": lambda form: _saved(form, "report.xlsx"),
     "trades.csv": lambda form: csv_bytes(next(iter(optimization_tables(_optimization(_report(form))).values()))),
-    SETTINGS_NAME: lambda form: form.settings.to_toml().encode(errors="replace"),
+    SETTINGS_NAME: lambda form: _trading_settings(form).to_toml().encode(errors="replace"),
 }

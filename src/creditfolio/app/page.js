@@ -1,9 +1,11 @@
 // Sends the controls to the server and keeps track of which answers are current. It computes nothing.
+import { askedFor, askFor, askForNothing, fillFields, textOfFields } from "./fields.js";
 import { clearProblems, showAnswer, showProblem, showState } from "./show.js";
 
 const FOLLOWING = ["reading", "decision", "worth", "losses", "reasons"]; // these follow the controls, in this order
-const PAUSE = { slider: 120, typing: 400, patience: 6000 }; // milliseconds
+const PAUSE = { slider: 120, typing: 400, fields: 1200, patience: 6000 }; // milliseconds
 const STILL_WORKING = "Still working… The first use after installing also has to compile, which can take a minute.";
+const KEPT = `controls ${location.pathname}`; // in this tab's own storage, which holds no file
 const byId = (id) => document.getElementById(id);
 const all = (selector) => [...document.querySelectorAll(selector)];
 
@@ -15,9 +17,9 @@ let lastChanged = "file";
 let timer;
 
 class Refusal extends Error {
-  constructor({ error, controls = [] }) {
+  constructor({ error, controls = [], needs = [] }) {
     super(error);
-    this.controls = controls;
+    Object.assign(this, { controls, needs });
   }
 }
 
@@ -38,10 +40,11 @@ async function ask(part, signal, again = true) {
     }
     form.files[control] = file.key;
   }
+  keep();
   try {
     return await post(`answer/${part}`, JSON.stringify(form), signal);
   } catch (error) {
-    if (error.status !== 410 || !again) throw error;
+    if (error.status !== 410 || !again || error.controls.some((control) => !files.get(control)?.blob)) throw error;
     error.controls.forEach((control) => delete files.get(control)?.key);
     return ask(part, signal, false);
   }
@@ -50,6 +53,8 @@ async function ask(part, signal, again = true) {
 function complain(part, error, fallback) {
   const message = error instanceof Refusal ? error.message
     : "The app does not answer, or the file has changed. See that it is still running, and choose the file again.";
+  error.needs?.forEach(askFor);
+  keep();
   return showProblem(part, message, [...(error.controls ?? []), ...fallback], (choice) => {
     const others = byId("column").value.split("\n").filter((line) => line && line.split("=")[0] !== choice.split("=")[0]);
     set("column", [...others, choice].join("\n"));
@@ -69,6 +74,7 @@ async function refresh(part) {
     clearProblems(part);
     const above = FOLLOWING.slice(0, part === "trades" ? 2 : Math.min(2, FOLLOWING.indexOf(part)));
     sentences[part] = [...(answer.words?.warnings ?? []), ...(answer.words?.assumptions ?? [])];
+    if (part === "decision") all("[data-later]").forEach((section) => (section.hidden = false));
     showState(part, "current");
     showAnswer(part, answer, new Set(above.flatMap((each) => sentences[each] ?? [])));
     showInForce(answer.in_force);
@@ -76,9 +82,9 @@ async function refresh(part) {
   } catch (error) {
     if (signal.aborted) return false;
     clearProblems(part);
-    const isItsOwn = sectionOf(lastChanged) === (["reading", "trades"].includes(part) ? part : "decision");
-    const problem = complain(part, error, [isItsOwn ? lastChanged : part === "trades" ? "limits" : "file"]);
-    const label = problem.parentElement.querySelector("label")?.textContent.trim();
+    const bears = part === "reading" ? sectionOf(lastChanged) === part : (sectionOf(lastChanged) === "trades") === (part === "trades");
+    const problem = complain(part, error, [bears ? lastChanged : part === "trades" ? "limits" : "file"]);
+    const label = problem.closest("#needs, .control")?.querySelector("h3, label")?.textContent.trim();
     showState(part, "failed", `No answer yet. See the message${label ? ` under “${label}”` : ""}.`);
     return false;
   } finally {
@@ -101,6 +107,7 @@ function sectionOf(control) {
 // Whatever the control bears on stops being current at once, before any new answer is asked for.
 function changed(control, pause = 0) {
   lastChanged = control;
+  keep();
   const section = control === "settings" ? "reading" : sectionOf(control);
   const sameLosses = section === "decision" && byId(`${control}-problem`).closest("[data-investor]");
   const outdated = section === "trades" ? [] : FOLLOWING.slice(FOLLOWING.indexOf(section))
@@ -110,22 +117,59 @@ function changed(control, pause = 0) {
     clearProblems(part);
   }
   const hadTrades = byId("trades").querySelector(".headline");
-  showState("trades", "stale", hadTrades ? "Out of date. Propose trades again." : "Set any limits, then propose trades.");
+  showState("trades", "stale", hadTrades ? "Out of date. Propose trades again." : "Check the limits, then propose trades.");
   if (!files.has("file") || !outdated.length) return;
   outdated.forEach((part) => showState(part, "working", "Working…"));
   clearTimeout(timer);
   timer = setTimeout(follow, pause);
 }
 
+// An empty field of the mandate drops its limit. Any other empty field goes back to what is in force.
+function show(name, value) {
+  const field = name === "goal" ? all("[name=goal]").find((each) => each.value === value) : byId(name);
+  if (field.type === "radio" || field.type === "checkbox") field.checked = value !== false;
+  else field.value = "prefilled" in field.dataset && value === "none" ? "" : value;
+  if (typeof value !== "string" || value.trim()) values.set(name, value);
+  else if ("prefilled" in field.dataset) values.set(name, "none");
+  else values.delete(name);
+  if (name === "equity") byId("best").checked = value === "best";
+  if (name === "goal") byId("amount").parentElement.hidden = value === "rebalance";
+}
+
 function set(name, value, pause) {
-  const field = byId(name);
-  if (typeof value === "string") field.value = value;
-  if (typeof value === "string" && !value.trim()) values.delete(name);
-  else values.set(name, value);
+  show(name, value);
   if (files.has(name)) showFile(name);
   delete byId(`counts-${name}`)?.dataset.off;
-  if (name === "equity") byId("best").checked = value === "best";
   changed(name, pause);
+  if (name === "goal") ask("in_force").then(async (answer) => showInForce((await answer.json()).in_force), () => {});
+}
+
+function keep() {
+  const chosen = [...files].filter(([, { key }]) => key).map(([control, { name, key }]) => [control, { name, key }]);
+  const off = all("[data-counts]").filter((box) => box.dataset.off).map((box) => box.id);
+  try {
+    sessionStorage.setItem(KEPT, JSON.stringify({ typed: [...values], chosen, off, asked: askedFor() }));
+  } catch { /* the browser allows no storage, so a reload starts afresh */ }
+}
+
+// Whether there were holdings before the page was loaded again.
+function restore() {
+  let kept;
+  try {
+    kept = JSON.parse(sessionStorage.getItem(KEPT));
+  } catch { /* as in keep */ }
+  if (!kept) return false;
+  for (const [name, value] of kept.typed) {
+    show(name, value);
+    if (typeof value === "string") fillFields(name, value);
+  }
+  kept.chosen.forEach(([control, file]) => showFile(control, file));
+  kept.off.forEach((id) => (byId(id).dataset.off = "yes"));
+  kept.asked.forEach(askFor);
+  if (!files.has("file")) return false;
+  all(".split[hidden]").forEach((each) => (each.hidden = false));
+  changed("file");
+  return true;
 }
 
 function showInForce(inForce) {
@@ -133,13 +177,14 @@ function showInForce(inForce) {
     const value = inForce[field.name];
     if (field.type === "checkbox") field.checked = value === true;
     else if (field.options) field.options[0].text = value ? `(${value})` : "";
+    else if ("prefilled" in field.dataset) field.value = value.replaceAll("\n", "; ");
     else field.placeholder = value;
   }
   for (const slider of all("[data-for]").filter((each) => each !== document.activeElement)) {
     if (slider.dataset.for in inForce) slider.value = parseFloat(inForce[slider.dataset.for]) || 0;
   }
   for (const box of all("[data-counts]").filter(({ dataset }) => dataset.counts in inForce)) {
-    box.checked = !["", "0%"].includes(inForce[box.dataset.counts]);
+    box.checked = !["", "0"].includes(inForce[box.dataset.counts]);
     box.disabled = !box.checked && !box.dataset.off;
   }
   if ("equity" in inForce) byId("best").checked = inForce.equity === "best";
@@ -153,8 +198,10 @@ function showFile(control, file) {
 }
 
 function unset(field) {
+  if (field.type === "radio") show(field.name, "rebalance");
+  else field.value = "";
   values.delete(field.name);
-  field.value = "";
+  fillFields(field.name, "");
 }
 
 function choose(control, blob, name = blob?.name) {
@@ -163,9 +210,11 @@ function choose(control, blob, name = blob?.name) {
     all("[name]").forEach(unset);
     all("[data-counts]").forEach((box) => delete box.dataset.off);
   } else if (control === "file") { // answers about one file say nothing of the next
+    askForNothing();
     all("#questions [name]").forEach(unset);
     all(".answer .body").forEach((body) => body.replaceChildren());
-    all("section[hidden], .split[hidden]").forEach((each) => (each.hidden = false));
+    all(".split[hidden]").forEach((each) => (each.hidden = false));
+    all("[data-later]").forEach((section) => (section.hidden = true));
   } else if (byId(control)?.name) unset(byId(control));
   changed(control);
 }
@@ -198,12 +247,16 @@ const form = document.querySelector("form");
 form.addEventListener("submit", (event) => event.preventDefault());
 form.addEventListener("input", ({ target }) => {
   const { dataset } = target;
-  if (dataset.for) set(dataset.for, target.value + dataset.unit, PAUSE.slider);
+  if (dataset.for) set(dataset.for, target.value, PAUSE.slider);
+  else if (dataset.partOf) set(dataset.partOf, textOfFields(dataset.partOf), PAUSE.fields);
   else if (target.id === "best") set("equity", target.checked ? "best" : "none");
   else if (dataset.counts) {
     dataset.off = target.checked ? "" : "yes";
     changed(target.id);
-  } else if (target.name) set(target.name, target.type === "checkbox" ? target.checked : target.value, PAUSE.typing);
+  } else if (target.name) {
+    set(target.name, target.type === "checkbox" ? target.checked : target.value, PAUSE.typing);
+    fillFields(target.name, target.value);
+  }
 });
 form.addEventListener("change", ({ target }) => {
   if (target.type !== "file" || !target.files.length) return;
@@ -228,4 +281,4 @@ for (const type of ["dragover", "dragleave", "drop"]) {
     if (file) choose(file.name.endsWith(".toml") ? "settings" : "file", file);
   });
 }
-if (document.body.dataset.start) fetchHoldings("start", document.body.dataset.start);
+if (!restore() && document.body.dataset.start) fetchHoldings("start", document.body.dataset.start);

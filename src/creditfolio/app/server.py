@@ -25,6 +25,7 @@ from creditfolio.holdings.example import example_csv
 from creditfolio.holdings.formats.grid import MOST_BYTES, check_size
 from creditfolio.inputs.settings_file import MOST_BYTES as MOST_FORM_BYTES
 from creditfolio.numerics.threads import progress
+from creditfolio.wording import speaking
 
 HOST = "127.0.0.1"
 _KEPT_BYTES = 2 * MOST_BYTES  # past this the oldest uploads go, and a page that needs one sends it again
@@ -142,6 +143,10 @@ class Server:
                 raise _Abandoned
 
         progress.set(check)
+        with speaking("app"):
+            return self._response(part, form, check)
+
+    def _response(self, part: Callable[[Form], Any], form: Form, check: Callable[[], None]) -> Response:
         try:
             with self._turns:
                 check()
@@ -152,7 +157,7 @@ class Server:
         except _Abandoned:
             return Response(status_code=503)
         except CreditfolioError as error:
-            return JSONResponse({"error": str(error), "controls": page.culprits(error, form)}, 422)
+            return JSONResponse(page.complaint(error, form), 422)
         except Exception as error:
             logging.getLogger(__name__).error("A calculation failed: %r", error)
             return JSONResponse({"error": f"The calculation failed, by a fault of creditfolio's: {error!r}"}, 500)

@@ -1,13 +1,11 @@
 // Answers and errors as elements. Every string is set as text, so that no name can become markup.
+import { askFor } from "./fields.js";
 
 function make(tag, className, ...children) {
   const element = Object.assign(document.createElement(tag), className && { className });
   element.append(...children.filter(Boolean));
   return element;
 }
-
-// With each flag kept on one line.
-const prose = (text) => text.split(/(--[a-z][a-z-]*)/).map((piece, at) => (at % 2 ? make("span", "flag", piece) : piece));
 
 function table({ title, header, rows, note, text_columns: texts }) {
   const row = (tag) => (cells) => make("tr", "", ...cells.map((cell, at) => make(tag, at < texts ? "" : "figure", cell)));
@@ -16,7 +14,7 @@ function table({ title, header, rows, note, text_columns: texts }) {
   return make("div", wide, make("h3", "", title), make("div", "scroll", grid), note && make("p", "note", note));
 }
 
-const list = (lines) => make("ul", "", ...lines.map((line) => make("li", "", ...prose(line))));
+const list = (lines) => make("ul", "", ...lines.map((line) => make("li", "", line)));
 const warned = (lines) => lines.length && make("aside", "", list(lines));
 
 function draw(place) {
@@ -47,9 +45,9 @@ export function showAnswer(part, { words = {}, charts = [] }, said) {
   if (fold) fold.open = body.querySelector("details")?.open ?? false;
   body.querySelectorAll(".chart").forEach((place) => Plotly.purge(place));
   body.replaceChildren(make("div", "",
-    headline && make("p", "headline", headline), lead.length && make("p", "", ...prose(lead.join(" "))),
+    headline && make("p", "headline", headline), lead.length && make("p", "", lead.join(" ")),
     warned(fresh(warnings)), part === "trades" && figures,
-    make("div", charts.length > 1 ? "pair" : "", ...charts.map(chart)), fold));
+    make("div", charts.length > 1 ? "pair" : "", ...charts.map(chart)), part === "losses" && figures, fold));
   body.querySelectorAll(".chart").forEach(draw);
 }
 
@@ -71,10 +69,12 @@ export function clearProblems(part) {
 // Beside the first of the controls that the page has. A choice of column that the message offers becomes a button.
 export function showProblem(part, message, controls, answerWith) {
   const name = controls.find((each) => document.getElementById(`${each}-problem`));
+  askFor(name);
   const problem = document.getElementById(`${name}-problem`);
-  const offers = [...message.matchAll(/--column '([^=']+=[^\n]+?)'(?=[ .,)]|$)/g)].map(([, choice]) =>
+  problem.closest("section").hidden = false;
+  const offers = [...message.matchAll(/“Column” '([^=']+=[^\n]+?)'(?=[ .,)]|$)/g)].map(([, choice]) =>
     Object.assign(make("button", "", `Use ${choice}`), { type: "button", onclick: () => answerWith(choice) }));
-  problem.replaceChildren(...prose(message), ...offers);
+  problem.replaceChildren(message, ...offers);
   problem.dataset.part = part;
   document.querySelector(`[name="${name}"]`)?.setAttribute("aria-invalid", "true");
   for (let fold = problem.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;

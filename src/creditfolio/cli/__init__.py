@@ -29,20 +29,21 @@ def main(words: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 2 for bad input, 3 for limits that cannot all hold, and 1 for anything else."""
     from creditfolio.cli.output import progress_bar, say
     from creditfolio.cli.parser import with_repair_method
-    from creditfolio.errors import CreditfolioError, InfeasibleError, InputError, MissingInputError
+    from creditfolio.errors import CreditfolioError, InfeasibleError, InputError, MissingInputError, written_message
     from creditfolio.reports.shell import command_with
+    from creditfolio.wording import speaking
 
     words = with_repair_method(sys.argv[1:] if words is None else words)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:
         try:
-            with progress_bar():
+            with speaking("terminal"), progress_bar():
                 build_app(words[0] if words else None)(words, prog_name="creditfolio", obj=words)
         finally:
             sys.stdout.flush()
     except CreditfolioError as error:
-        say(f"Error: {error}")
+        say(f"Error: {written_message(error)}")
         if isinstance(error, MissingInputError) and error.flags:
             say(f"\n{command_with(words, error.flags)}")
         sys.exit(2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 1)

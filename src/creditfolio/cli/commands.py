@@ -11,7 +11,7 @@ import creditfolio as cf
 from creditfolio.cli import inputs
 from creditfolio.cli.app import app
 from creditfolio.cli.history import backtest, example_history, fit
-from creditfolio.cli.options import File, Json, Output, own, setting
+from creditfolio.cli.options import Detailed, File, Json, Output, own, setting
 from creditfolio.cli.output import emit, emit_document, emit_json, say
 from creditfolio.cli.report import report
 from creditfolio.errors import InputError, MissingInputError
@@ -30,10 +30,12 @@ def allocate(
     investor: Investor,
     model: DefaultModel,
     max_order: Annotated[int, setting("max_order")] = 5,
+    details: Detailed = False,
     json: Json = False,
 ) -> None:
     """How much of my wealth belongs in this portfolio?"""
-    emit(cf.allocate(inputs.portfolio(file, holdings), model, investor, max_order=max_order), json)
+    result = cf.allocate(inputs.portfolio(file, holdings), model, investor, max_order=max_order)
+    emit(result, json, is_brief=not details)
 
 
 def premium(
@@ -44,11 +46,13 @@ def premium(
     investor: Investor,
     model: DefaultModel,
     max_order: Annotated[int, setting("max_order")] = 5,
+    details: Detailed = False,
     json: Json = False,
 ) -> None:
     """What premium makes an allocation optimal, and am I paid it?"""
     portfolio = inputs.portfolio(file, holdings)
-    emit(cf.required_premium(portfolio, model, investor, allocation=allocation, max_order=max_order), json)
+    result = cf.required_premium(portfolio, model, investor, allocation=allocation, max_order=max_order)
+    emit(result, json, is_brief=not details)
 
 
 def risk(
@@ -56,11 +60,13 @@ def risk(
     file: File = None,
     level: Annotated[Texts, setting("level")] = None,
     exceed: Annotated[Texts, setting("exceed")] = None,
+    scenario: Annotated[Texts, setting("scenario")] = None,
     benchmark: Annotated[Text, setting("benchmark")] = None,
     holdings: Holdings,
     model: DefaultModel,
     idle: Investor,
     output: Output = None,
+    details: Detailed = False,
     json: Json = False,
 ) -> None:
     """What can I lose, and to whom?"""
@@ -69,10 +75,18 @@ def risk(
     path = output and files.checked_output(output, files.TABLE_SUFFIXES)
     portfolio, index = inputs.portfolio(file, holdings), inputs.benchmark(benchmark, holdings)
     rate = holdings.risk_free if model.carry_until_default else None
-    result = cf.risk(portfolio, model, levels=level or (), exceed=exceed or (), benchmark=index, risk_free=rate)
+    result = cf.risk(
+        portfolio,
+        model,
+        levels=level or (),
+        exceed=exceed or (),
+        benchmark=index,
+        risk_free=rate,
+        scenarios=scenario or (),
+    )
     if path:
         files.write_tables(path, risk_tables(result))
-    emit(result, json)
+    emit(result, json, is_brief=not details)
 
 
 def optimize(
@@ -86,6 +100,7 @@ def optimize(
     investor: Investor,
     model: DefaultModel,
     output: Output = None,
+    details: Detailed = False,
     json: Json = False,
 ) -> None:
     """Which issuers should I hold, and how much of each?"""
@@ -105,7 +120,7 @@ def optimize(
     )
     if path:
         files.write_tables(path, optimization_tables(result))
-    emit(result, json)
+    emit(result, json, is_brief=not details)
 
 
 def inspect(*, file: File = None, holdings: Holdings, json: Json = False) -> None:

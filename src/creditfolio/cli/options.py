@@ -42,6 +42,7 @@ File = Annotated[
     ),
 ]
 Json = Annotated[bool, own(None, "Print one JSON object, in plain fractions.", "--json")]
+Detailed = Annotated[bool, own(None, "Print every table, input, assumption and warning.", "--details")]
 Output = Annotated[Text, own("FILE", "Also write the tables to a .csv or .xlsx file.")]
 
 _PRESET = "market: the recommended model, fitted to history. Any flag overrides its part."

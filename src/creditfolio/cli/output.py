@@ -28,13 +28,13 @@ def say(message: str) -> None:
             print(printable(message), file=sys.stderr)
 
 
-def emit(result: "Result", as_json: bool) -> None:
+def emit(result: "Result", as_json: bool, is_brief: bool = False) -> None:
     if as_json:
         emit_json(result.to_dict())
     else:
         from creditfolio.reports.summaries import document_of
 
-        emit_document(document_of(result))
+        emit_document(document_of(result, is_brief))
 
 
 def emit_json(answer: Mapping[str, Any]) -> None:
@@ -48,14 +48,15 @@ def emit_json(answer: Mapping[str, Any]) -> None:
 def emit_document(document: Document) -> None:
     from rich.console import Console
 
-    from creditfolio.reports.terminal import show
+    from creditfolio.reports.terminal import rendered_lines, warning_lines
 
     clear_bar()
     console = Console()
     console.width = min(console.width, _WIDEST) if console.is_terminal else 100
-    show(document, console, with_warnings=False)
-    for warning in document.warnings:
-        say(f"\nWarning: {warning}")
+    lines = rendered_lines(document, console, with_warnings=False)
+    print(*lines, sep="\n", flush=True)
+    for line in warning_lines(document, console.width, len(lines) + len(flag_warnings.get())):
+        say(line)
 
 
 def clear_bar() -> None:

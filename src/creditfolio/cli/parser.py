@@ -10,6 +10,7 @@ from typer.core import TyperCommand, TyperGroup
 from creditfolio import __version__
 from creditfolio.cli.commands import COMMANDS
 from creditfolio.cli.options import own, with_groups
+from creditfolio.cli.short_help import short_help
 
 
 class _Untyped:
@@ -24,7 +25,15 @@ class _Untyped:
 
 
 class _Command(_Untyped, TyperCommand):
-    pass
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        """A command with sections of flags shows them all only if --help-all was typed."""
+        parameters = self.get_params(ctx)
+        has_sections = len({getattr(each, "rich_help_panel", None) for each in parameters} - {None}) > 1
+        if has_sections and "--help-all" not in (ctx.obj or ()):
+            usage = f"Usage: {ctx.command_path} {' '.join(self.collect_usage_pieces(ctx))}"
+            formatter.write(short_help(usage, self.help or "", parameters))
+        else:
+            super().format_help(ctx, formatter)
 
 
 class _Group(_Untyped, TyperGroup):
@@ -43,7 +52,13 @@ def _root(version: Annotated[bool, own(None, "Print the version.", "--version")]
 
 def typer_app(only: str | None = None) -> typer.Typer:
     """The whole command line, or just the command named: building the others takes time that shows."""
-    app = typer.Typer(cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=_Group,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["--help", "--help-all"]},
+    )
     app.callback(invoke_without_command=True)(_root)
     for command in [each for each in COMMANDS if each.__name__ == only] or COMMANDS:
         app.command(cls=_Command)(with_groups(command))

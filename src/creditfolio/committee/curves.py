@@ -15,6 +15,7 @@ from creditfolio.committee.case import (
     is_flat,
     issuers_held,
 )
+from creditfolio.engines.distribution.law import Law
 from creditfolio.engines.utility.expansion import truncated_certainty_equivalent
 from creditfolio.numerics.arrays import Array
 from creditfolio.numerics.threads import in_order
@@ -96,24 +97,32 @@ def what_if_grid(case: Case, own: dict[str, float]) -> pd.DataFrame:
 
 
 def loss_bins(case: Case, law: LossDistribution) -> tuple[pd.DataFrame, dict[str, float]]:
-    """The chance of a loss in each of some even bins, and of one past it; then the uncorrelated VaR and shortfall.
-
-    A bin includes its lower end and not its upper one.
-    """
+    """`binned`, beside the law of uncorrelated issuers; then their VaR and shortfall."""
     problem = case.cheaper(independent(case.problem))
     found = distribute(problem, problem.weight, [TAIL_LEVEL])
     case.note(problem, found.error, found.tolerance)
-    alone, losses = found.laws[0], law.losses
-    start = min(law.var(1e-3), alone.var(1e-3))
-    end = losses[-1] if law.var(0.999) == law.var(1e-3) else law.expected_shortfall(0.999)
-    span = max(end, alone.shortfall(TAIL_LEVEL)) - start
+    alone = found.laws[0]
+    return binned(law, alone), {"var": alone.var(TAIL_LEVEL), "expected_shortfall": alone.shortfall(TAIL_LEVEL)}
+
+
+def binned(law: LossDistribution, uncorrelated: Law | None = None) -> pd.DataFrame:
+    """The chance of a loss in each of some even bins, and of one past it. A bin includes its lower end alone."""
+    losses = law.losses
+    start = law.var(1e-3)
+    end = losses[-1] if law.var(0.999) == start else law.expected_shortfall(0.999)
+    sides: dict[str, LossDistribution | Law] = {"": law}
+    if uncorrelated is not None:
+        sides["uncorrelated_"] = uncorrelated
+        start = min(start, uncorrelated.var(1e-3))
+        end = max(end, uncorrelated.shortfall(TAIL_LEVEL))
+    span = end - start
     width = span / _LOSS_BINS or 0.001
     steps = np.diff(losses)
     if len(steps) > 1 and np.allclose(steps, steps[0], rtol=1e-6, atol=0) and steps[0] < 5 * width:
         width = math.ceil(width / steps[0]) * steps[0]  # so that each bin holds as many possible losses as the next
     edges = start + width * np.arange(int(span / width + 1e-6) + 2)
     table = pd.DataFrame({"loss_from": edges[:-1], "loss_to": edges[1:]})
-    for side, each in (("", law), ("uncorrelated_", alone)):
+    for side, each in sides.items():
         beyond = np.asarray(each.exceedance(np.asarray(edges - 1e-10, dtype=float)))
         table[f"{side}probability"], table[f"{side}exceedance"] = beyond[:-1] - beyond[1:], beyond[1:]
-    return table, {"var": alone.var(TAIL_LEVEL), "expected_shortfall": alone.shortfall(TAIL_LEVEL)}
+    return table

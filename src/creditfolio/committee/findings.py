@@ -9,13 +9,12 @@ import pandas as pd
 from creditfolio.analysis.allocation import Allocation, allocate
 from creditfolio.analysis.distribution import TAIL_LEVEL
 from creditfolio.analysis.inspection import Inspection, inspect
-from creditfolio.analysis.result import Computed, Details, Figures, Later, Result, json_keys
+from creditfolio.analysis.result import Asked, Computed, Details, Figures, Later, Result, json_keys
 from creditfolio.analysis.risk import Risk, distribution_of, risk
-from creditfolio.committee import curves, stress
+from creditfolio.committee import curves, stress, wealth
 from creditfolio.committee.case import Case, average_correlation, is_flat, issuers_held
 from creditfolio.committee.issuer_counts import issuer_count_table
-from creditfolio.committee.uncertainty import allocation_range
-from creditfolio.errors import CreditfolioError, InfeasibleError, InputError
+from creditfolio.errors import CreditfolioError, InfeasibleError, InputError, written_message
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
 from creditfolio.notes import GUESS, Notes, joint_warnings
@@ -28,6 +27,7 @@ from creditfolio.units import Rate, bounded_rate
 
 ONE_ISSUER = "a single issuer has no other to be correlated with."
 NOTHING_HELD = "nothing is held today."
+_TOO_MANY = f"the loss of the whole wealth is drawn issuer by issuer, for up to {wealth.MOST_FIRMS:,}."
 ALL_ALIKE = "the issuers are all alike, so there is nothing to choose between them."
 
 
@@ -49,6 +49,9 @@ class Findings(Computed):
     issuer_counts: pd.DataFrame | None
     loss_bins: pd.DataFrame | None
     uncorrelated: Figures[float] | None  # var and expected_shortfall at 99%
+    wealth_loss: (
+        Figures[Figures[float]] | None
+    )  # with equity, for 'today' and 'best': var and expected_shortfall at 99%
     decision: Allocation
     risk: Risk
     optimization: Optimization | None
@@ -63,9 +66,10 @@ def examine(
     portfolio: Portfolio,
     model: DefaultModel | None,
     investor: Investor | None,
-    limits: Sequence[Limit | str],
-    allocation: Rate | None,
-    benchmark: Portfolio | None,
+    limits: Sequence[Limit | str] = (),
+    allocation: Rate | None = None,
+    benchmark: Portfolio | None = None,
+    scenarios: Any = (),
     **trading: Any,
 ) -> Findings:
     """The decision, and the trades where there are limits to meet, are computed at once; the rest when asked for."""
@@ -76,13 +80,15 @@ def examine(
     case = Case(problem, terms, earned_spreads(problem, terms), today)
     trade = partial(optimize, portfolio, model, investor, limits, allocation=today, benchmark=benchmark, **trading)
     alike = problem.losses.copies > 1 and not limits and benchmark is None
-    parts = _Parts(case, decision, None if alike else trade, benchmark, allocation is None)
+    rate = terms.rate if problem.model.carry_until_default else None
+    losses = partial(risk, levels=(0.95, TAIL_LEVEL), benchmark=benchmark, risk_free=rate, scenarios=scenarios)
+    parts = _Parts(case, decision, None if alike else trade, losses, benchmark, allocation is None)
     if limits or benchmark is not None:
         _ = parts.optimization  # limits that cannot hold are an error of the call itself
     later = {name: Later(partial(getattr, parts, name)) for name in json_keys(Findings) if hasattr(_Parts, name)}
     return Findings(
         Notes(),
-        Details(is_flat=is_flat(problem)),
+        Details(Asked(portfolio, problem.model, problem.investor), is_flat=is_flat(problem)),
         **later,
         horizon=decision.horizon,
         seed=decision.seed,
@@ -101,10 +107,12 @@ class _Parts:
         case: Case,
         decision: Allocation,
         trade: Callable[[], Optimization] | None,
+        losses: Callable[[Portfolio, DefaultModel], Risk],
         benchmark: Portfolio | None,
         by_default: bool,
     ) -> None:
         self._case, self._decision, self._trade, self._benchmark = case, decision, trade, benchmark
+        self._losses = losses
         self._by_default, self._no_trades = by_default, ALL_ALIKE
         self._portfolio, self._model = Portfolio(case.problem.book), case.problem.model
 
@@ -116,13 +124,12 @@ class _Parts:
         except (InputError, InfeasibleError):
             raise
         except CreditfolioError as error:
-            found, self._no_trades = None, f"the optimiser failed. {error}"
+            found, self._no_trades = None, f"the optimiser failed. {written_message(error)}"
         return found
 
     @cached_property
     def risk(self) -> Risk:
-        rate = self._case.terms.rate if self._model.carry_until_default else None
-        return risk(self._portfolio, self._model, levels=(0.95, TAIL_LEVEL), benchmark=self._benchmark, risk_free=rate)
+        return self._losses(self._portfolio, self._model)
 
     @property
     def market_spreads(self) -> Figures[float] | None:
@@ -132,10 +139,16 @@ class _Parts:
     def input(self) -> Inspection:
         return inspect(self._portfolio)
 
+    @property
+    def allocation_range(self) -> Figures[Any] | None:
+        return self._decision.allocation_range
+
     @cached_property
-    def allocation_range(self) -> dict[str, Any] | None:
-        found = allocation_range(self._portfolio, self._model, self._case.problem.investor)
-        return vars(found) if found else None
+    def wealth_loss(self) -> dict[str, dict[str, Any]] | None:
+        losses = self._case.problem.losses
+        if losses.equity is None or losses.copies > wealth.MOST_FIRMS:
+            return None
+        return wealth.wealth_losses(self._case, self._decision)
 
     @cached_property
     def curve(self) -> pd.DataFrame:
@@ -204,6 +217,7 @@ class _Parts:
         problem, riskless = self._case.problem, "the portfolio has no risk."
         reasons = {
             "optimization": self.optimization is None and self._no_trades,
+            "wealth_loss": problem.losses.equity and problem.losses.copies > wealth.MOST_FIRMS and _TOO_MANY,
             "average_correlation": issuers_held(problem) == 1 and ONE_ISSUER,
             "issuer_counts": not _can_vary(problem) and riskless,
             **dict.fromkeys(("loss_bins", "uncorrelated"), not self._decision.volatility and riskless),

@@ -16,7 +16,7 @@ from creditfolio.analysis.distribution import TAIL_LEVEL
 from creditfolio.analysis.required_spread import required_spread
 from creditfolio.book import Book
 from creditfolio.committee.case import Case, average_correlation, flat
-from creditfolio.errors import InputError
+from creditfolio.errors import InputError, written_message
 from creditfolio.inputs.investor import Investor
 from creditfolio.models.factors import Factors
 from creditfolio.notes import Notes
@@ -152,7 +152,9 @@ def pd_break_even(case: Case, margin: float) -> tuple[dict[str, Any], float | No
             return no_break_even("at_all" if margin >= 0 else "at_none"), None
         value = math.exp(_crossing(case, at, *sorted([(near, at_near), (far, at_far)])))
     except InputError as error:  # default correlations may be unattainable at other pds
-        return no_break_even("unknown", f"the model cannot be built at other default probabilities. {error}"), None
+        return no_break_even(
+            "unknown", f"the model cannot be built at other default probabilities. {written_message(error)}"
+        ), None
     return _found(value), errors[-1] * abs(math.exp(far) - math.exp(near)) / abs(at_far - at_near) if errors else None
 
 

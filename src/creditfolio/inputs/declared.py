@@ -9,7 +9,7 @@ from itertools import combinations
 from numbers import Number
 from typing import Any, Literal, TypeVar
 
-from creditfolio.errors import InputError, name_some, suggest
+from creditfolio.errors import InputError, name_some, suggest, written_message
 from creditfolio.notes import Notes
 from creditfolio.units import basis_points, bounded_rate, parse_rate, plain_number, whole_number
 
@@ -131,7 +131,7 @@ class Input:
             try:
                 number = bounded_rate(value, place, self.low, self.high, self.usual)
             except InputError as error:
-                raise InputError(f"{error} {advice}") from None
+                raise InputError(f"{written_message(error)} {advice}") from None
         if not self.low <= number <= self.high or (self.above and number == self.low):
             raise InputError(f"{place}: {self.shown(number)} is out of range. {advice}")
         return number

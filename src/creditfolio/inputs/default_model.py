@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Union
 
 from creditfolio.errors import InputError
-from creditfolio.inputs.declared import MOST_USED, Origin, built, declare, declared, settle
+from creditfolio.inputs.declared import MOST_USED, Origin, built, declare, declared, given, settle
 from creditfolio.inputs.settings_file import merged, preset_layer, typed_layer
 from creditfolio.units import Rate
 
@@ -25,9 +25,9 @@ _FORM = "the correlation between issuers"
 _EQUITY, _ACCURACY = "Equity beside the bonds", "Accuracy"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class DefaultModel:
-    """The credit model. Each keyword is the flag of the same name, and `creditfolio allocate --help` explains them.
+    """The credit model. Each keyword is the flag of the same name, and `creditfolio allocate --help-all` explains them.
 
     Whatever is not given is off, or takes the stated default that the result's `inputs` then shows. Tables are frames
     or file paths, and are matched to issuers by name, in any order. `origins` is filled in by settings files.
@@ -141,6 +141,11 @@ class DefaultModel:
                 "--t-dof has no meaning with --default-model first-passage: a t copula joins outcomes at one date, "
                 "and first passage needs Brownian paths. Drop one."
             )
+
+    def __repr__(self) -> str:
+        """With what is given. The rest is off, or takes its stated default."""
+        shown = {name: "<table>" if hasattr(value, "shape") else repr(value) for name, value in given(self).items()}
+        return f"DefaultModel({', '.join(f'{name}={value}' for name, value in shown.items())})"
 
     @classmethod
     def preset(cls, name: str, **overrides: Any) -> "DefaultModel":

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
 from creditfolio.errors import InputError
-from creditfolio.inputs.declared import MOST_USED, Origin, declare, settle
+from creditfolio.inputs.declared import MOST_USED, Origin, declare, declared, given, settle
 from creditfolio.units import Rate, plain_number
 
 DEFAULT_RISK_AVERSION = 5.0
@@ -15,11 +15,11 @@ DEFAULT_RISK_FREE = 0.035
 _INVESTOR = "Investor"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Investor:
     """An investor with utility W^(1 - risk_aversion) / (1 - risk_aversion), or log W at risk aversion 1.
 
-    Each keyword is the flag of the same name, and `creditfolio allocate --help` explains them. Unless given,
+    Each keyword is the flag of the same name, and `creditfolio allocate --help-all` explains them. Unless given,
     `risk_free` is the curve or rate that the portfolio was read with, else 3.5%. `origins` is filled in by settings
     files.
     """
@@ -53,6 +53,14 @@ class Investor:
         if self.risk_aversion is not None:
             _refuse_gamma(plain_number(self.risk_aversion, "--risk-aversion", "Give one such as 5."))
         settle(self)
+
+    def __repr__(self) -> str:
+        """With the values that apply, whether they were given or not."""
+        values = {name: each.default or 0.0 for name, each in declared(self).items()} | given(self)
+        call = f"Investor({', '.join(f'{name}={value!r}' for name, value in values.items())})"
+        if self.risk_free is None:
+            return f"{call}  # a rate or curve that the portfolio was read with comes before this risk_free"
+        return call
 
 
 def _refuse_gamma(aversion: float) -> None:

@@ -10,7 +10,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from creditfolio.errors import InputError, suggest
+from creditfolio.errors import InputError, suggest, written_message
 from creditfolio.inputs.declared import OFF, PRESET, TYPED, Input, Origin, are_rivals, flag
 
 VERSION = 1
@@ -54,7 +54,7 @@ def file_layer(source: Any, known: Mapping[str, Input]) -> Layer:
             value = _value(flag(key), each, value, known)
             each.checked(key, value)
         except InputError as error:
-            raise InputError(f"{name}, {str(error).removeprefix('--')}") from None
+            raise InputError(f"{name}, {written_message(error).removeprefix('--')}") from None
         is_path = each.is_path(value)
         if is_path and not str(value).isprintable():  # as "data\new.csv" has a new line
             raise InputError(f"{name}, {flag(key)[2:]}: {_backslash_advice(repr(value)[1:-1])}")

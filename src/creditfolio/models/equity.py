@@ -72,6 +72,12 @@ class Equity:
         """[point], ascending: the gross return over its mean."""
         return np.exp(self.volatility * self._grid - self.volatility**2 / 2)
 
+    def drawn(self, market: Array, shock: Array, own: Array) -> Array:
+        """The gross return over its mean, at these values of Z, X and its own normal."""
+        on_market, on_spreads, noise = self._regression
+        score = on_market * market - on_spreads * shock + noise * own
+        return np.exp(self.volatility * score - self.volatility**2 / 2)
+
     def chances(self, market: Array, shock: Array) -> Array:
         """[node, point], adding up to 1 at each node."""
         on_market, on_spreads, noise = self._regression

@@ -6,13 +6,14 @@ from typing import Any
 import pandas as pd
 
 from creditfolio.analysis.allocation import allocation_guesses
-from creditfolio.analysis.result import Details, Figures, Later
+from creditfolio.analysis.result import Asked, Details, Figures, Later
 from creditfolio.analysis.tracking import Tracked, Tracking
 from creditfolio.book import ESTIMATED, Book
 from creditfolio.errors import name_some
 from creditfolio.holdings.joining.repeats import one_row_each
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
+from creditfolio.notes import Doubt
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.optimiser.limit_text import listed
 from creditfolio.optimiser.limits import Exclude, Freeze, Limit
@@ -185,7 +186,7 @@ def optimize(
         risk_aversion=terms.aversion,
         risk_free=terms.rate,
         standard_errors=Later(appraisal.standard_errors) if problem.losses.sampled else None,
-        details=Details(currency=problem.book.reading.currency),
+        details=Details(Asked(portfolio, problem.model, problem.investor), currency=problem.book.reading.currency),
     )
 
 
@@ -206,13 +207,16 @@ def _not_bought(problem: Problem, earned: Array, mandate: Mandate, buy: bool) ->
 
     if suspect.any():
         fate = "may be bought, as you asked" if buy else "are kept or sold, but not bought (--buy-distressed)"
-        problem.notes.warn(f"{DISTRESSED}: {named(suspect)}. They {fate}.")
+        size = 1.0 if buy else float(mandate.today[suspect].sum())
+        brief = f"Distressed: {named(suspect, 1)}. They {fate}."
+        problem.notes.warn(Doubt(f"{DISTRESSED}: {named(suspect)}. They {fate}.", size, brief))
         if not buy:
             mandate.forbid_buying(suspect, "distressed issuers are not bought")
     elif buy:
         problem.notes.warn_unused("--buy-distressed", "no issuer is distressed")
     if cannot_lose.any():
-        problem.notes.warn(f"{CANNOT_LOSE}: {named(cannot_lose)}. Any weight in them flatters the result (--exclude).")
+        doubt = f"{CANNOT_LOSE}: {named(cannot_lose)}. Any weight in them flatters the result (--exclude)."
+        problem.notes.warn(Doubt(doubt, 1.0 if buy else float(mandate.today[cannot_lose].sum())))
     called = problem.book.numbers["unknown_call"] > 0
     if called.any():
         problem.notes.assume(

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from creditfolio.errors import name_some
+from creditfolio.notes import Doubt
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.problem.parts.grading.distress import distressed
 from creditfolio.problem.parts.outcomes import marks_to_market
 from creditfolio.problem.prepare import Problem
 from creditfolio.units import basis_points, percent
 
+ONLY_DEFAULT = "Only default risk is counted"
 CANNOT_LOSE = "The spread is at least the loss on default, so that in this model they cannot lose"
 DISTRESSED = "Distressed, with a spread that their default probability does not explain"
 
@@ -19,7 +21,7 @@ def doubt_default_only(problem: Problem, allocation: Array | float, most: Array 
     """Warn where default risk alone lets an allocation reach its limit, or all of wealth."""
     if not marks_to_market(problem.model) and np.any((allocation >= np.minimum(most, 1) - 1e-6) & (allocation > 0)):
         problem.notes.warn(
-            "Only default risk is counted, and that alone flatters a diversified fund. Mark-to-market risk is left "
+            f"{ONLY_DEFAULT}, and that alone flatters a diversified fund. Mark-to-market risk is left "
             "out: use --preset market, the model fitted to history, or add downgrades with --migration sp and spread "
             "moves with --spread-volatility 35%."
         )
@@ -51,18 +53,18 @@ def name_suspects(problem: Problem, earned: Array) -> None:
     doubt_long_horizon(problem, earned)
     cannot_lose, wide = suspects(problem, earned)
     remedy = "Shorten the horizon" if problem.model.horizon > 1 else "Leave them out"
-    _name_held(problem, earned, cannot_lose, CANNOT_LOSE, remedy)
-    _name_held(problem, earned, wide, DISTRESSED, "Give them a pd of their own")
+    _name_held(problem, earned, cannot_lose, CANNOT_LOSE, "Unable to lose in this model", remedy)
+    _name_held(problem, earned, wide, DISTRESSED, "Distressed", "Give them a pd of their own")
 
 
-def _name_held(problem: Problem, earned: Array, suspect: Mask, reason: str, remedy: str) -> None:
+def _name_held(problem: Problem, earned: Array, suspect: Mask, reason: str, short: str, remedy: str) -> None:
     held = suspect & (problem.weight > 0)
     if not held.any():
         return
     weight = problem.weight[held]
     gain = float(weight @ (earned - problem.losses.expected_loss)[held])
     largest_first = problem.book.names[held][np.argsort(-weight, kind="stable")]
-    problem.notes.warn(
-        f"{reason}: {name_some(largest_first)}. They are {percent(math.fsum(weight))} of the portfolio and supply "
-        f"{basis_points(gain)} of its premium. {remedy} before you rely on that."
-    )
+    size = math.fsum(weight)
+    effect = f"They are {percent(size)} of the portfolio and supply {basis_points(gain)} of its premium. {remedy}"
+    whole = f"{reason}: {name_some(largest_first)}. {effect} before you rely on that."
+    problem.notes.warn(Doubt(whole, size, f"{short}: {name_some(largest_first, 1)}. {effect}."))

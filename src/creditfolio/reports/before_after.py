@@ -8,6 +8,10 @@ from creditfolio.reports.document import TextTable
 from creditfolio.units import basis_points, percent
 
 _LEAST_SHOWN = 5e-4  # of a rating's share
+_IN_BRIEF = (
+    "allocation", "premium", "required_premium", "offered_premium", "volatility", "expected_shortfall",
+    "tracking_error", "dts",
+)  # fmt: skip
 
 
 def _rate(share: float) -> str:
@@ -52,7 +56,12 @@ def compared(before: Mapping[str, Any], after: Mapping[str, Any], **labels: str)
     return rows
 
 
-def trades_table(result: Result, estimated: str) -> list[TextTable]:
+def in_brief(side: Mapping[str, Any]) -> dict[str, Any]:
+    """The few figures for which there is room on one screen."""
+    return {key: side[key] for key in _IN_BRIEF if key in side} | {"ratings": {}}
+
+
+def trades_table(result: Result, estimated: str, is_brief: bool) -> list[TextTable]:
     """Where a list of trades was applied to the holdings."""
     trades = (getattr(result, "reading", None) or {}).get("trades")
     if trades is None:
@@ -60,5 +69,7 @@ def trades_table(result: Result, estimated: str) -> list[TextTable]:
     own = getattr(result, "before_trades", None) or {}
     before = {**trades["before"], **own}
     after = {**trades["after"], **{key: getattr(result, key) for key in own}}
+    if is_brief:
+        before, after = in_brief(before), in_brief(after)
     rows = compared(before, after, allocation="Best share of wealth", ratings=estimated)
     return [TextTable("Before and after your trades", ("", "Before", "After"), rows)]

@@ -2,7 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from creditfolio.wording import worded
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -16,6 +22,13 @@ class TextTable:
     text_columns: int = 1  # these come first, and are aligned left
 
 
+class Section(NamedTuple):
+    """One of several tables on a sheet."""
+
+    title: str
+    table: "pd.DataFrame"
+
+
 @dataclass(frozen=True)
 class Document:
     headline: str
@@ -27,6 +40,14 @@ class Document:
     inputs: TextTable | None = None  # shown with the assumptions
     reading: str = ""  # one line on what was read, which comes first
     guesses: Sequence[str] = ()  # the warnings that follow the headline, and are not among the others
+    defaults: Sequence[str] = ()  # the inputs that nobody gave, for a document that is brief
+    is_brief: bool = False  # it then has to fit on a screen, without the inputs, the assumptions and the method
+
+    def worded(self) -> "Document":
+        """With its flags in the terms of whoever reads it."""
+        tables = [replace(table, title=worded(table.title), note=worded(table.note)) for table in self.tables]
+        lines: dict[str, Any] = {name: [*map(worded, getattr(self, name))] for name in ("lead", "guesses")}
+        return replace(self, tables=tables, **lines)
 
 
 def printable(text: str) -> str:

@@ -75,10 +75,25 @@ def risk_tables(result: "Risk") -> dict[str, pd.DataFrame]:
         "Tail": pd.DataFrame(
             {"var": dict(result.var), "expected_shortfall": dict(result.expected_shortfall)}
         ).rename_axis("level"),
+        "Scenarios": _scenarios(result),
+        "Exposure by rating": result.rating_exposures,
+        "Exposure by sector": result.sector_exposures,
+        "Exposure by maturity": result.maturity_exposures,
         "Distribution": distribution,
         "Notes": notes_table(result.method, assumptions, result.warnings),
     }
     return {name: table for name, table in tables.items() if table is not None}
+
+
+def _scenarios(result: "Risk") -> pd.DataFrame | None:
+    rows = {
+        name: {"loss": each["loss"], "amount": each["money"], "benchmark_loss": each["benchmark_loss"]}
+        | {"period": each["period"], "source": each["source"]}
+        for name, each in result.scenarios.items()
+    }
+    return (
+        pd.DataFrame.from_dict(rows, orient="index").dropna(axis=1, how="all").rename_axis("scenario") if rows else None
+    )
 
 
 def sweep_tables(table: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -16,13 +16,13 @@ if TYPE_CHECKING:
 
 # By name, so that printing one result does not import the analyses behind the others.
 _WRITERS = {
-    "Allocation": ("decision_text", "allocation_document"),
-    "Premium": ("decision_text", "premium_document"),
-    "Risk": ("risk_text", "risk_document"),
-    "LossDistribution": ("risk_text", "distribution_document"),
-    "JointDefault": ("risk_text", "joint_document"),
-    "Optimization": ("trade_text", "optimization_document"),
-    "Inspection": ("inspection_text", "inspection_document"),
+    "Allocation": ("writers.decision_text", "allocation_document"),
+    "Premium": ("writers.decision_text", "premium_document"),
+    "Risk": ("writers.risk_text", "risk_document"),
+    "LossDistribution": ("writers.risk_text", "distribution_document"),
+    "JointDefault": ("writers.risk_text", "joint_document"),
+    "Optimization": ("writers.trade_text", "optimization_document"),
+    "Inspection": ("writers.inspection_text", "inspection_document"),
     "Fit": ("history.words", "fit_document"),
     "Backtest": ("history.words", "backtest_document"),
     "PaperTables": ("summaries", "paper_document"),
@@ -30,9 +30,12 @@ _WRITERS = {
 _MOST_SWEEP_ROWS = 200
 
 
-def document_of(result: Result) -> Document:
+def document_of(result: Result, is_brief: bool = False) -> Document:
+    """Only the answers to the four questions can be brief."""
     module, function = _WRITERS[type(result).__name__]
-    return getattr(import_module(f"creditfolio.reports.{module}"), function)(result)
+    write = getattr(import_module(f"creditfolio.reports.{module}"), function)
+    document: Document = write(result, is_brief=True) if is_brief else write(result)
+    return document.worded()
 
 
 def paper_document(result: "PaperTables") -> Document:

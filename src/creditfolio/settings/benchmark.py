@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import creditfolio as cf
-from creditfolio.errors import InputError
+from creditfolio.errors import InputError, written_message
 from creditfolio.settings.flags import Holdings, reading_of
 
 
@@ -36,7 +36,7 @@ def _read(file: Any, options: dict[str, Any]) -> cf.Portfolio:
     except InputError as error:
         if layout:
             return cf.read_portfolio(file, **options, **layout)
-        if "--sheet" in str(error) or "--column" in str(error):
+        if "--sheet" in written_message(error) or "--column" in written_message(error):
             remedy = "--sheet and --column reach the portfolio alone, so mend the benchmark's file itself."
-            raise InputError(f"--benchmark: {error}\n{remedy}") from None
-        raise InputError(f"--benchmark: {error}") from None
+            raise InputError(f"--benchmark: {written_message(error)}\n{remedy}") from None
+        raise InputError(f"--benchmark: {written_message(error)}") from None

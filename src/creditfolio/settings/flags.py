@@ -61,6 +61,9 @@ class Question:
     level: Texts = declare(
         "text", "RATE", "Confidence level of VaR and shortfall (95%, 99%, 99.9%).", MOST_USED, repeated=True)
     exceed: Texts = declare("text", "RATE", "Give the chance of losing more than this share.", MOST_USED, repeated=True)
+    scenario: Texts = declare(
+        "text", "MOVE", "Move spreads at once: +200bp, x2, BB=+300bp,B=+500bp, Energy=x3, a file, or 2008.", MOST_USED,
+        repeated=True)
     vary: Texts = declare(
         "text", "NAME=VALUES", "correlation=0.1:0.5:9, risk-aversion=2,5,10 or pd-multiple=1,2.", MOST_USED,
         repeated=True)

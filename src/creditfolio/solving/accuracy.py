@@ -117,7 +117,8 @@ def _add_samples(
     spent = 0
     while True:
         figures = compute(given)
-        error = max(_sampling_error(name, figures[name], floor) for name in figures if judged is None or name in judged)
+        decisive = [name for name in figures if judged is None or name in judged]
+        error = max((_sampling_error(name, figures[name], floor) for name in decisive), default=0.0)
         spent += spec.samples
         afforded = min(losses.work / losses.sample_cost / spec.passes - spent, MOST_SAMPLES * losses.work / WORK)
         samples = more_samples(spec.samples, error, losses.target_error, afforded)

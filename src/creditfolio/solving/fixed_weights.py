@@ -17,7 +17,7 @@ from creditfolio.models.loss_model import LossModel
 from creditfolio.models.nodes.quadrature import NodeSpec
 from creditfolio.numerics.arrays import Array, Index, Mask, distinct_rows
 from creditfolio.numerics.threads import one_blas_thread
-from creditfolio.problem.prepare import Problem
+from creditfolio.problem.prepare import Problem, earned_spreads, offered_premium, terms_of
 from creditfolio.solving.accuracy import Settled, settle
 
 ENGINE = "expected utility from the loss's moment generating function"
@@ -159,6 +159,17 @@ def settle_fixed(
         return compute(FixedWeights(problem, LossTransform(given, weight), preferences.utility, optima))
 
     return settle(losses, spec, at_nodes, judged=judged)
+
+
+def plain_allocation(problem: Problem) -> float:
+    """The best allocation alone, for a variation that only accompanies the answer."""
+    terms = terms_of(problem, problem.investor)
+    premium = offered_premium(problem, earned_spreads(problem, terms))
+
+    def compute(fixed: FixedWeights) -> dict[str, Array]:
+        return {"allocation": fixed.allocation(premium, terms.preferences)}
+
+    return float(settle_fixed(problem, terms.preferences, compute)["allocation"][0])
 
 
 def loss_moments(losses: LossModel, exposure: Array) -> Settled:

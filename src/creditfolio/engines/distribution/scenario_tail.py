@@ -45,7 +45,7 @@ class ScenarioTail:
         self._held = np.flatnonzero(exposure)
         self._parts: list[slice] = []
         self.totals = np.empty((SCRAMBLES, 0))  # [scramble, scenario]
-        self._weights = np.empty((SCRAMBLES, 0))
+        self.weights = np.empty((SCRAMBLES, 0))
 
     @property
     def description(self) -> str:
@@ -71,8 +71,14 @@ class ScenarioTail:
         tasks = [(scramble, part) for scramble in range(SCRAMBLES) for part in parts]
         totals, weights = np.hstack(list(in_order(draw, tasks, "Loss distribution"))).reshape(2, SCRAMBLES, -1)
         self.totals = np.hstack([self.totals, totals])
-        self._weights = np.hstack([self._weights, weights])
+        self.weights = np.hstack([self.weights, weights])
         self._parts += parts
+
+    def market_and_shock(self) -> tuple[Array, Array]:
+        """[scramble, scenario]: the market factor and the spread shock behind the totals."""
+        nodes = Nodes.joined(self._sampler.nodes(each, part) for each in range(SCRAMBLES) for part in self._parts)
+        market = nodes.common @ self._drawer.factors.market
+        return market.reshape(self.totals.shape), nodes.shock.reshape(self.totals.shape)
 
     def laws(self) -> list[Law]:
         """The law of all the scenarios, then that of each scramble by itself."""
@@ -81,7 +87,7 @@ class ScenarioTail:
         def law(scrambles: slice) -> Law:
             totals = np.clip(self.totals[scrambles].round(_DECIMALS), least, most)
             values, value_of = np.unique(totals, return_inverse=True)
-            mass = np.bincount(value_of.ravel(), self._weights[scrambles].ravel())
+            mass = np.bincount(value_of.ravel(), self.weights[scrambles].ravel())
             return Law(values, mass / mass.sum())
 
         return list(in_order(law, [slice(None), *slices(SCRAMBLES, 1)], "Loss distribution"))

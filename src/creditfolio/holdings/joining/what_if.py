@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from creditfolio.book import Book
-from creditfolio.errors import InputError, list_lines
+from creditfolio.errors import InputError, list_lines, written_message
 from creditfolio.holdings.assembly import summary_of
 from creditfolio.holdings.joining.added_bonds import with_bonds
 from creditfolio.holdings.joining.characteristics import characteristics
@@ -112,7 +112,7 @@ def _with_new_bonds(book: Book, trades: TradeList, new: list[int], options: Opti
     try:
         added = read_book(frame.assign(market_value=1.0, asset_class="corporate bond"), reading)
     except InputError as error:
-        raise InputError(f"--trades: among the new bonds of {table.source}, {error}") from None
+        raise InputError(f"--trades: among the new bonds of {table.source}, {written_message(error)}") from None
     if added.reading.skipped:
         first = added.reading.skipped[0]
         raise InputError(f"--trades: {first['name']} in {table.source} cannot be bought: {first['reason']}. Remove it.")

@@ -6,13 +6,13 @@ from datetime import date
 
 import numpy as np
 
-from creditfolio.errors import name_some
 from creditfolio.holdings.cells.rate_units import UNITS
 from creditfolio.holdings.tables.quotes import prices as quoted_prices
 from creditfolio.holdings.tables.typed_columns import Table
 from creditfolio.holdings.terms import bond_math, yield_checks
-from creditfolio.holdings.terms.calls import Calls, Describe, to_worst
+from creditfolio.holdings.terms.calls import Calls, to_worst
 from creditfolio.holdings.terms.coupons import Coupons, read_coupons
+from creditfolio.holdings.terms.describer import Describer
 from creditfolio.holdings.terms.durations import LONGEST_RESET, fill_durations, read_durations
 from creditfolio.holdings.terms.extension import Extension, Priced, read_extension
 from creditfolio.holdings.terms.maturities import Maturities, explain, implied_date
@@ -21,7 +21,7 @@ from creditfolio.holdings.terms.settlement import Settlement, read_settlement
 from creditfolio.holdings.terms.yield_checks import DISTRESSED_PRICE, HIGHEST_YIELD
 from creditfolio.holdings.words import says
 from creditfolio.numerics.arrays import Array, Mask
-from creditfolio.units import counted, percent
+from creditfolio.units import counted
 
 _USUAL_YIELD = 0.05
 _TO_A_CALL = 0.0025  # A stated yield this far below that to maturity is taken to run to a call.
@@ -157,20 +157,12 @@ def may_hold_margins(table: Table) -> bool:
     return "spread" in table and not says(table.columns["spread"].header, "terms", "market_spread")
 
 
-def _describer(held: Held, yields: Array) -> Describe:
-    def describe(chosen: Mask) -> tuple[str, str]:
-        """Highest yield first, since those are the ones that would be bought."""
-        rows = np.flatnonzero(chosen)
-        rows = rows[np.lexsort((-held.values[rows], -np.minimum(yields[rows], HIGHEST_YIELD)))]
-        share = held.values[rows].sum() / (held.values.sum() or 1.0)
-        names = name_some(dict.fromkeys(held.issuers[row] for row in rows.tolist()))
-        return f"{counted(len(rows), 'bond')} ({percent(share)} by value)", names
-
-    return describe
+def _describer(held: Held, yields: Array) -> Describer:
+    return Describer(held.issuers, held.values, np.minimum(yields, HIGHEST_YIELD))
 
 
 def _note_derived(
-    table: Table, derived: Mask, prices: Prices, coupons: Coupons, calls: Calls, describe: Describe
+    table: Table, derived: Mask, prices: Prices, coupons: Coupons, calls: Calls, describe: Describer
 ) -> None:
     which = "Yields" if derived.all() else f"The yields of {counted(derived.sum(), 'bond')}"
     source = "a clean price of market value over face value" if prices.implied[derived].any() else "price"

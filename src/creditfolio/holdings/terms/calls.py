@@ -1,6 +1,6 @@
 """The yield to worst: the lower of those to maturity, to the next call and to the par call."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -12,8 +12,10 @@ from creditfolio.holdings.tables.quotes import quotes
 from creditfolio.holdings.tables.typed_columns import Table
 from creditfolio.holdings.terms import bond_math
 from creditfolio.holdings.terms.coupons import Coupons
+from creditfolio.holdings.terms.describer import Describer
 from creditfolio.holdings.terms.maturities import Maturities
 from creditfolio.holdings.words import says
+from creditfolio.notes import Doubt
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.ratings import NOTCH
 from creditfolio.units import counted
@@ -29,9 +31,6 @@ _ABOVE_PEERS = 0.03
 _LEAST_PEERS, _LEAST_IN_FILE = 3, 10
 _AT_PAR = "par, since the file gives no call price (a higher one would yield more)"
 _NOT_BOUGHT = "No more of them is bought until the file has their call price, yield to worst or OAS."
-
-Describe = Callable[[Mask], tuple[str, str]]
-"""Gives the number and size of some bonds, and their names."""
 
 
 @dataclass(frozen=True)
@@ -123,7 +122,7 @@ def to_worst(
     calls: Calls,
     price: Array,
     ratings: Sequence[str | None],
-    describe: Describe,
+    describe: Describer,
 ) -> Worst:
     """Lower the `chosen` yields, which run to maturity, for the bonds' calls, and doubt those `used` for spreads.
 
@@ -140,10 +139,12 @@ def to_worst(
     if unknown.any():
         worst[unknown] = np.fmin(yields, _typical_of_grade(np.where(unknown, np.nan, worst), ratings))[unknown]
         size, names = describe(unknown)
-        log.warn(
+        whole = (
             f"The file gives no call price for {size} priced too high for a call at par: {names}. Their yield is to "
             f"maturity, but no more than is typical of their letter grade. {_NOT_BOUGHT}"
         )
+        brief = f"With no call price, the yield of {size} is an estimate. They are not bought until the file has one."
+        log.warn(Doubt(whole, describe.share(unknown), brief))
     above_par = chosen & used & (price > _ABOVE_PAR)
     if not calls.listed and above_par.any() and np.sum(~np.isnan(yields)) >= 5:
         typical = np.nan_to_num(_typical_of_grade(yields, ratings), nan=np.nanmedian(yields))

@@ -5,7 +5,7 @@ import numpy as np
 from creditfolio.errors import name_some
 from creditfolio.holdings.log import Log
 from creditfolio.holdings.tables.typed_columns import Table
-from creditfolio.holdings.terms.calls import Describe
+from creditfolio.holdings.terms.describer import Describer
 from creditfolio.holdings.words import says
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.units import counted
@@ -18,7 +18,7 @@ _CHECK = "duration against maturity"
 
 
 def read_durations(
-    table: Table, of_payments: Array, years: Array, kind: np.ndarray, may_be_short: Mask, describe: Describe
+    table: Table, of_payments: Array, years: Array, kind: np.ndarray, may_be_short: Mask, describe: Describer
 ) -> tuple[Array, Mask]:
     """The durations, and which bonds float, by their words or by a duration too short for a fixed coupon.
 

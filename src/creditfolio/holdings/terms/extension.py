@@ -10,8 +10,9 @@ import numpy as np
 
 from creditfolio.holdings.log import Log
 from creditfolio.holdings.terms import bond_math
-from creditfolio.holdings.terms.calls import Calls, Describe
+from creditfolio.holdings.terms.calls import Calls
 from creditfolio.holdings.terms.coupons import Coupons
+from creditfolio.holdings.terms.describer import Describer
 from creditfolio.holdings.terms.yield_checks import HIGHEST_YIELD
 from creditfolio.numerics.arrays import Array, Mask
 
@@ -43,7 +44,7 @@ class Priced(NamedTuple):
     amortises: Mask
 
 
-def read_extension(bonds: Priced, coupons: Coupons, calls: Calls, log: Log, describe: Describe) -> Extension:
+def read_extension(bonds: Priced, coupons: Coupons, calls: Calls, log: Log, describe: Describer) -> Extension:
     frequency = coupons.frequency
     duration = bonds.duration
     rate = np.where(np.isnan(bonds.yields), np.nan_to_num(coupons.rate, nan=_HIGH_YIELD), bonds.yields)
@@ -85,7 +86,7 @@ def _degree_of_call(bonds: Priced, has_call: Mask, full_duration: Array) -> Arra
     return np.asarray(np.where(has_call, 1.0, by_duration) * by_price)
 
 
-def _note(has_call: Mask, longer: Array, log: Log, describe: Describe) -> None:
+def _note(has_call: Mask, longer: Array, log: Log, describe: Describer) -> None:
     if (undated := ~has_call & (longer > _NOTED_YEARS)).any():
         size, names = describe(undated)
         log.assume(

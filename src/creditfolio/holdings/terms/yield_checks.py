@@ -4,8 +4,8 @@ import numpy as np
 
 from creditfolio.holdings.tables.typed_columns import Table
 from creditfolio.holdings.terms import bond_math
-from creditfolio.holdings.terms.calls import Describe
 from creditfolio.holdings.terms.coupons import Coupons
+from creditfolio.holdings.terms.describer import Describer
 from creditfolio.holdings.terms.prices import Prices
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.units import counted
@@ -31,7 +31,7 @@ def shortfall(stated: Array, price: Array, coupons: Coupons, years: Array) -> tu
 
 
 def check_stated(
-    table: Table, stated: Array, prices: Prices, coupons: Coupons, years: Array, used: Mask, describe: Describe
+    table: Table, stated: Array, prices: Prices, coupons: Coupons, years: Array, used: Mask, describe: Describer
 ) -> Array:
     """The stated yields, less those that are only the coupon over the price. Others that do not fit are named."""
     below, duration = shortfall(stated, prices.clean, coupons, years)
@@ -64,7 +64,7 @@ def check_stated(
     return stated
 
 
-def warn_of_yields(table: Table, yields: Array, used: Mask, no_coupon: Mask, describe: Describe) -> None:
+def warn_of_yields(table: Table, yields: Array, used: Mask, no_coupon: Mask, describe: Describer) -> None:
     """Of the yields that are `used`, name those priced for default, and those of nothing unlike the rest."""
     if (capped := used & (yields >= HIGHEST_YIELD)).any():
         size, names = describe(capped)

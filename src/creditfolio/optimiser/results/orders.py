@@ -9,7 +9,7 @@ import pandas as pd
 from creditfolio.engines.weights.program import SLACK
 from creditfolio.errors import name_some
 from creditfolio.holdings.joining.face_values import face_per_value
-from creditfolio.notes import Notes
+from creditfolio.notes import Doubt, Notes
 from creditfolio.numerics.arrays import Array
 from creditfolio.optimiser import limits
 from creditfolio.optimiser.mandates.mandate import Mandate
@@ -145,10 +145,12 @@ class Orders:
             f"{names[bond]} ({f'{change[bond] / before[bond]:,.0f} times' if before[bond] else 'not held'})"
             for bond in far[np.argsort(-change[far])].tolist()
         ]
-        return [
+        doubt = (
             f"The market may not have so much: {counted(len(far), 'purchase')} far above the holding, such as "
-            f"{name_some(listed, 3)}. Cap them with --max-trade."
-        ]
+            "{}. Cap them with --max-trade."
+        )
+        size = float(change[far].sum())
+        return [Doubt(doubt.format(name_some(listed, 3)), size, doubt.format(name_some(listed, 1)))]
 
     def _doubt_issuers(self) -> list[str]:
         book = self._book
@@ -163,9 +165,9 @@ class Orders:
         listed = [f"{book.names[each]} ({percent(weights[each])})" for each in issuers[np.argsort(-weights[issuers])]]
         if not listed:
             return []
-        return [
-            f"Above {_LARGE_ISSUER:.0%} of wealth, with no cap of their own (--max-weight): {name_some(listed, 3)}."
-        ]
+        doubt = f"Above {_LARGE_ISSUER:.0%} of wealth, with no cap of their own (--max-weight): {{}}."
+        size = float(weights[issuers].sum())
+        return [Doubt(doubt.format(name_some(listed, 3)), size, doubt.format(name_some(listed, 1)))]
 
     def _doubt_faces(self) -> list[str]:
         if "face" not in self._amounts or not (unknown := np.isnan(self._amounts["face"]) & self._is_traded).any():

@@ -5,7 +5,7 @@ import numpy as np
 from creditfolio.book import Book
 from creditfolio.errors import name_some
 from creditfolio.inputs.default_model import DefaultModel
-from creditfolio.notes import Notes
+from creditfolio.notes import Doubt, Notes
 from creditfolio.numerics.arrays import Array
 from creditfolio.units import counted
 
@@ -30,8 +30,10 @@ def recovery_multiples(book: Book, model: DefaultModel, notes: Notes) -> Array:
     capped = recovery > most * price
     if capped.any():
         issuers = (book.parent or book).rows["issuer"][capped].unique()
-        notes.warn(
+        doubt = (
             f"Priced near or below their recovery, and so taken to recover {_MOST_OF_PRICE:.0%} of today's price: "
-            f"{name_some(issuers)}. Give them a recovery of their own."
+            "{}. Give them a recovery of their own."
         )
+        size = book.share_of_value(capped)
+        notes.warn(Doubt(doubt.format(name_some(issuers)), size, doubt.format(name_some(issuers, 1))))
     return np.where(capped, most / np.where(capped, recovery, 1), 1 / np.nan_to_num(price, nan=1.0))

@@ -1,5 +1,7 @@
 """What a bond that does not default is worth at the horizon, and what it pays until then."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from creditfolio.book import Book
@@ -26,23 +28,21 @@ def build_ladders(book: Book, lgd: Array, grades: Grades) -> Ladders:
         duration = duration - model.horizon
         kept = "the duration then left"
     notes.assume(f"Each bond is marked to market at the horizon with {kept}; interest rates are hedged.")
-    to_maturity = np.maximum(duration + book.of_bonds("extension"), 0)
-    to_call = np.maximum(duration - book.of_bonds("shortening"), 0)
-    if callable_bonds := int(np.sum(to_maturity > to_call)):
+    bonds = replace(marked_bonds(book, duration, spread, lgd), beta=grades.term_structure.beta)
+    if callable_bonds := int(np.sum(bonds.dts > bonds.dts_to_call)):
         notes.assume(
             f"A callable bond is worth the lesser of its values to the call and to maturity, so "
             f"{counted(callable_bonds, 'bond')} can extend as spreads widen, and gain less as they narrow."
         )
-    bonds = Ladders(
-        starts=np.arange(len(spread) + 1),
-        share=np.ones(len(spread)),
-        dts=to_maturity * spread,
-        dts_to_call=to_call * spread,
-        cushion=book.of_bonds("call_crossing") * (to_maturity - to_call),
-        lgd=lgd,
-        beta=grades.term_structure.beta,
-    )
     return bonds.grouped(book.issuer_of, book.bond_share)
+
+
+def marked_bonds(book: Book, duration: Array, spread: Array, lgd: Array) -> Ladders:
+    """A row for each bond, at this duration to worst and this spread."""
+    to_maturity = np.maximum(duration + book.of_bonds("extension"), 0)
+    to_call = np.maximum(duration - book.of_bonds("shortening"), 0)
+    cushion = book.of_bonds("call_crossing") * (to_maturity - to_call)
+    return replace(Ladders.single(to_maturity * spread, lgd), dts_to_call=to_call * spread, cushion=cushion)
 
 
 def spreads_with_repayment(book: Book, grades: Grades) -> Array:

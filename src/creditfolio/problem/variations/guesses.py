@@ -11,7 +11,6 @@ from creditfolio.errors import CreditfolioError
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
 from creditfolio.notes import GUESS
-from creditfolio.numerics.arrays import Mask
 from creditfolio.problem.prepare import Problem, prepare
 from creditfolio.problem.variations.what_if import over_flat_rate
 from creditfolio.ratings import NOTCH, PD_FLOOR, SCALE, SP_PD, grade_in
@@ -56,17 +55,12 @@ def _either_side(guess: _Guess, model: DefaultModel | None, answer: Callable[[Pr
     return answers
 
 
-def _share(book: Book, rows: Mask) -> float:
-    value = book.rows["market_value"].to_numpy(float)
-    return float(value[rows].sum() / value.sum()) if value.any() else float(rows.mean())
-
-
 def _assumed_rating(book: Book, investor: Investor | None) -> _Guess | None:
     if not book.reading.summary.get("estimated_ratings"):
         return None
     rows = book.rows
     is_assumed = (rows["rating_source"] == ASSUMED).to_numpy(bool)
-    if _share(book, is_assumed) < _MUCH:
+    if book.share_of_value(is_assumed) < _MUCH:
         return None
     rating = rows["rating"][is_assumed].iloc[0]
     pds = book.reading.grade_pds or SP_PD
@@ -80,7 +74,7 @@ def _assumed_rating(book: Book, investor: Investor | None) -> _Guess | None:
                 investor,
             )
     return _Guess(
-        f"--assume-rating {rating} covers {percent(_share(book, is_assumed), 0)} of the value",
+        f"--assume-rating {rating} covers {percent(book.share_of_value(is_assumed), 0)} of the value",
         "Even a fund's true average rating can flatter it: give the mix on its fact sheet with --rating-mix.",
         either_side,
     )
@@ -89,7 +83,7 @@ def _assumed_rating(book: Book, investor: Investor | None) -> _Guess | None:
 def _flat_rate(book: Book, investor: Investor | None) -> _Guess | None:
     curve = book.reading.curve
     given = None if investor is None else investor.risk_free
-    if (curve is None and given is None) or _share(book, is_derived := over_flat_rate(book)) < _MUCH:
+    if (curve is None and given is None) or book.share_of_value(is_derived := over_flat_rate(book)) < _MUCH:
         return None
     rate = curve.yields[0] if curve else float(given or 0)
     rows = book.rows

@@ -52,6 +52,12 @@ def steps_of(problem: Problem) -> dict[str, Problem]:
     }
 
 
+def without_reversion(problem: Problem) -> Problem | None:
+    """The last step but one, by itself; None where spreads do not revert."""
+    without = _without(problem, "spread_reversion")
+    return None if without is None else without.cheaper(_WORK_SHARE, _TOLERANCE)
+
+
 def _without(problem: Problem, name: str) -> Problem | None:
     """The problem with this input back at its default; None where it is not in use."""
     if name == "equity":

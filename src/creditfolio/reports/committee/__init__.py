@@ -5,20 +5,23 @@ import os
 import textwrap
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from creditfolio.committee.findings import Findings, examine
+from creditfolio.inputs.declared import given
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
 from creditfolio.optimiser.limits import Limit
 from creditfolio.portfolio import Portfolio
 from creditfolio.reports import files
-from creditfolio.reports.committee.tables import report_tables, sheets
+from creditfolio.reports.committee.sheets import sheets
+from creditfolio.reports.committee.tables import report_tables
 from creditfolio.reports.committee.words import opening
 from creditfolio.reports.document import printable
 from creditfolio.units import Rate
+from creditfolio.wording import speaking
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -44,7 +47,7 @@ class Report(Findings):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The workbook's tables, in plain fractions."""
+        """The tables behind the workbook and the charts, in plain fractions."""
         return report_tables(self, self._call)
 
     def save(self, path: str | os.PathLike[str], *, command: str | None = None) -> None:
@@ -52,12 +55,16 @@ class Report(Findings):
         target = files.checked_output(path, SUFFIXES, self._inputs)
         if target.is_file() and hashlib.sha256(target.read_bytes()).hexdigest() == self.input.checksum:
             files.checked_output(target, SUFFIXES, [target])  # the holdings are known by their bytes, not their path
-        if target.suffix.lower() == ".xlsx":
-            files.write_tables(target, sheets(report_tables(self, command or self._call)))
-        else:
-            from creditfolio.reports.committee.page import page_html
+        files.write_whole(target, self._content(target.suffix.lower(), command or self._call))
 
-            files.write_whole(target, page_html(self, command or self._call).encode(errors="replace"))
+    def _content(self, suffix: str, command: str) -> bytes:
+        from creditfolio.reports.committee.page import page_html
+        from creditfolio.reports.workbook import workbook_bytes
+
+        with speaking("page"):
+            if suffix == ".xlsx":
+                return workbook_bytes(sheets(self, report_tables(self, command)))
+            return page_html(self, command).encode(errors="replace")
 
     def __repr__(self) -> str:
         headline, findings = opening(self)
@@ -81,6 +88,7 @@ def report(
     benchmark: Portfolio | None = None,
     by_bond: bool = False,
     cash: float | str | None = None,
+    scenarios: Any = (),
 ) -> Report:
     """How much to hold, how safe that answer is, what can be lost, and what to trade.
 
@@ -91,6 +99,7 @@ def report(
         benchmark: As for `optimize` and `risk`.
         by_bond: Let the trades choose among each issuer's bonds.
         cash: An inflow for the trades to invest, or below zero a redemption for them to pay.
+        scenarios: As for `risk`.
 
     Raises:
         InfeasibleError: The limits cannot all hold.
@@ -103,6 +112,7 @@ def report(
         listed,
         allocation,
         benchmark,
+        scenarios,
         buy_distressed=buy_distressed,
         by_bond=by_bond,
         cash=cash,
@@ -110,8 +120,8 @@ def report(
     model = model or DefaultModel()
     arguments = [
         repr(portfolio),
-        _made(model, DefaultModel()),
-        _made(investor or Investor(), Investor()),
+        repr(model),
+        f"Investor({', '.join(f'{name}={each!r}' for name, each in given(investor or Investor()).items())})",
         repr(listed),
         f"allocation={allocation!r}",
         f"buy_distressed={buy_distressed!r}",
@@ -122,15 +132,7 @@ def report(
         arguments.append("by_bond=True")
     if cash is not None:
         arguments.append(f"cash={cash!r}")
+    if not isinstance(scenarios, tuple) or scenarios:
+        arguments.append(f"scenarios={scenarios!r}")
     call = f"creditfolio.report({', '.join(arguments)})"
     return Report(findings, call, [each for each in vars(model).values() if isinstance(each, str | os.PathLike)])
-
-
-def _made(value: object, default: object) -> str:
-    """The call that makes `value`, without the arguments that it shares with `default`."""
-    arguments = (
-        f"{name}={'<table>' if isinstance(each, pd.DataFrame | pd.Series) else repr(each)}"
-        for name, each in vars(value).items()
-        if repr(each) != repr(getattr(default, name))
-    )
-    return f"{type(value).__name__}({', '.join(arguments)})"

@@ -24,9 +24,14 @@ from creditfolio.reports.committee.figures import (
 )
 from creditfolio.reports.committee.risk_charts import contribution_charts, loss_charts, trade_charts
 from creditfolio.reports.committee.words import own_correlation
-from creditfolio.reports.decision_text import bond_room
 from creditfolio.reports.phrases import period
+from creditfolio.reports.writers.decision_text import bond_room
 from creditfolio.units import percent
+
+ALLOCATION_CHARTS = (
+    "certainty_equivalent", "required_premium", "allocation_by_correlation", "premium_by_correlation",
+    "allocation_by_issuers", "premium_by_issuers",
+)  # fmt: skip
 
 _WEALTH = SHARE | {"title": "Share of wealth in the bonds"}
 _PREMIUM = POINTS | {"title": "Premium"}
@@ -192,6 +197,6 @@ _DRAWN_BY: dict[str, Callable[[Findings], dict[str, Chart]]] = {
     **dict.fromkeys(("allocation_by_correlation", "premium_by_correlation"), _by_correlation),
     **dict.fromkeys(("allocation_by_issuers", "premium_by_issuers"), _by_issuer_count),
     **dict.fromkeys(("loss_distribution", "loss_tail"), loss_charts),
-    **dict.fromkeys(("contributors", "sectors", "ratings"), contribution_charts),
+    **dict.fromkeys(("contributors", "sectors", "ratings"), lambda findings: contribution_charts(findings.risk)),
     **dict.fromkeys(("rich_cheap", "trades"), trade_charts),
 }

@@ -3,9 +3,7 @@
 import base64
 import hashlib
 import json
-import re
 from collections.abc import Iterable, Mapping
-from html import escape
 from importlib.resources import files
 from typing import Any
 
@@ -28,7 +26,6 @@ def rendered(folder: str, title: str, charts: Mapping[str, Chart], data: Mapping
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters["prose"] = _prose
     return environment.get_template(f"{folder}/page.html").render(
         title=title,
         charts=charts,
@@ -43,11 +40,6 @@ def rendered(folder: str, title: str, charts: Mapping[str, Chart], data: Mapping
 
 def _text(path: str) -> str:
     return files("creditfolio.reports").joinpath(path).read_text(encoding="utf-8")
-
-
-def _prose(text: str) -> str:
-    """Escaped HTML, with each flag kept on one line."""
-    return re.sub(r"--[a-z][a-z-]*", r'<span class="flag">\g<0></span>', escape(printable(text)))
 
 
 def _hashes(scripts: Iterable[str]) -> str:

@@ -11,12 +11,14 @@ from creditfolio.reports.committee import words
 from creditfolio.reports.committee.charts import charts_of, correlation_lines
 from creditfolio.reports.committee.frame import rendered
 from creditfolio.reports.committee.tables import source_of
-from creditfolio.reports.decision_text import allocation_document
 from creditfolio.reports.document import Document, TextTable
-from creditfolio.reports.phrases import inputs_table, money, or_none, period, rate
-from creditfolio.reports.risk_text import risk_document
-from creditfolio.reports.trade_text import optimization_document
+from creditfolio.reports.phrases import inputs_table, loss_share, money, or_none, period, rate, share_of_wealth
+from creditfolio.reports.writers.decision_text import allocation_document
+from creditfolio.reports.writers.risk_text import risk_document
+from creditfolio.reports.writers.spread_risk_text import scenario_table
+from creditfolio.reports.writers.trade_text import optimization_document
 from creditfolio.units import basis_points, percent
+from creditfolio.wording import control, worded
 
 
 def page_html(findings: Findings, command: str) -> str:
@@ -32,22 +34,23 @@ def page_html(findings: Findings, command: str) -> str:
         holdings=words.holdings_line(findings),
         tiles=_tiles(findings),
         decision=_for_page(allocation_document(findings.decision)),
-        risk=_for_page(risk_document(findings.risk)),
+        risk=_for_page(risk_document(findings.risk), but=scenario_table(findings.risk)),
         trades=findings.optimization and _for_page(optimization_document(findings.optimization)),
+        scenarios=scenario_table(findings.risk),
         stresses=words.stress_table(findings),
-        break_evens=list(dict.fromkeys(words.break_evens(findings).values())),
+        break_evens=list(dict.fromkeys(map(worded, words.break_evens(findings).values()))),
         own_correlation=words.own_correlation(findings),
-        inputs=inputs_table(findings.inputs or findings.decision.inputs),
+        inputs=inputs_table(findings.inputs or findings.decision.inputs, control),
         skipped=_skipped(findings),
         source=source_of(findings, command),
     )
 
 
-def _for_page(document: Document) -> Document:
+def _for_page(document: Document, but: TextTable | None = None) -> Document:
     """Without empty tables, and pointing to the workbook where a terminal points to its flags."""
-    note = "The workbook (--output report.xlsx) lists all."
-    tables = [replace(table, note=note) if "--json" in table.note else table for table in document.tables if table.rows]
-    return replace(document, tables=tables)
+    kept = [table for table in document.tables if table.rows and table != but]
+    tables = [replace(table, note="The workbook lists all.") if "--json" in table.note else table for table in kept]
+    return replace(document, tables=tables).worded()
 
 
 def _tiles(findings: Findings) -> list[tuple[str, str, str]]:
@@ -59,10 +62,10 @@ def _tiles(findings: Findings) -> list[tuple[str, str, str]]:
         else "of the portfolio"
     )
     return [
-        ("Hold", percent(findings.allocation), f"of wealth; {held} today"),
+        ("Hold", share_of_wealth(findings.decision, "allocation"), f"of wealth; {held} today"),
         ("Premium offered", basis_points(today["offered_premium"]), f"{period(findings)}, after expected loss"),
         ("Premium required", basis_points(today["required_premium"]), f"to hold today's {held}"),
-        ("Mean loss in the worst 1%", rate(shortfall), in_money),
+        ("Mean loss in the worst 1%", loss_share(shortfall), in_money),
     ]
 
 
@@ -107,7 +110,7 @@ def _controls(findings: Findings) -> dict[str, Any]:
 def _answer(findings: Findings, row: Mapping[Any, Any]) -> dict[str, str]:
     error = row.get("standard_error", 0)
     return {
-        "allocation": percent(row["allocation"]) + (f" ± {percent(error)}" if error > 0 else ""),
+        "allocation": percent(row["allocation"], 0) + (f" ± {percent(error, 0)}" if 2 * error > 0.01 else ""),
         "worth": rate(row["certainty_equivalent"]),
         "required": basis_points(row["required_premium"]),
         "verdict": ("Justified" if row["justified"] else "Not justified") if findings.today["allocation"] else "None",

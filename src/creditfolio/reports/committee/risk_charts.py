@@ -5,7 +5,8 @@ import math
 import pandas as pd
 from plotly import graph_objects as go
 
-from creditfolio.analysis.distribution import TAIL_LEVEL
+from creditfolio.analysis.distribution import TAIL_LEVEL, LossDistribution
+from creditfolio.analysis.risk import Risk, distribution_of, headline_level, headline_tables
 from creditfolio.committee.findings import ALL_ALIKE, Findings
 from creditfolio.optimiser.optimize import Optimization
 from creditfolio.reports.committee.figures import (
@@ -22,22 +23,33 @@ from creditfolio.reports.committee.figures import (
     line,
     not_drawn,
 )
-from creditfolio.reports.phrases import estimated, rate, within
-from creditfolio.reports.trade_text import spread_label
+from creditfolio.reports.phrases import estimated, loss_share, rate, within
+from creditfolio.reports.writers.trade_text import spread_label
 from creditfolio.units import basis_points, counted
 
 _MOST_BARS = 12
 _BARS_A_SIDE = 8
 _RAREST = 1e-5  # the least chance on the tail chart
+_WHOLE, _TAIL = "The distribution of the loss", "The chance of a large loss"
+_CHEAP, _TRADES = "Cheap and rich issuers", "The largest proposed trades"
 
 
 def loss_charts(findings: Findings) -> dict[str, Chart]:
-    whole, tail = "The distribution of the loss", "The chance of a large loss"
     bins, alone = findings.loss_bins, findings.uncorrelated
     if bins is None or alone is None:
         reason = findings.undefined["loss_bins"]
-        return {"loss_distribution": not_drawn(whole, reason), "loss_tail": not_drawn(tail, reason)}
-    across = SHARE | {"title": f"Portfolio loss {within(findings)}"}
+        return {"loss_distribution": not_drawn(_WHOLE, reason), "loss_tail": not_drawn(_TAIL, reason)}
+    moves = findings.decision.inputs.get("spread_volatility")
+    shared = " Spreads still move together." if moves and moves["value"] else ""
+    compared = (
+        f" With uncorrelated issuers the VaR would be {loss_share(alone['var'])} and the shortfall "
+        f"{loss_share(alone['expected_shortfall'])}.{shared}"
+    )
+    return distribution_charts(distribution_of(findings.risk), bins, compared)
+
+
+def distribution_charts(law: LossDistribution, bins: pd.DataFrame, remark: str = "") -> dict[str, Chart]:
+    across = SHARE | {"title": f"Portfolio loss {within(law)}"}
     ranges = [f"{rate(low)} to {rate(high)}" for low, high in zip(bins["loss_from"], bins["loss_to"], strict=True)]
     histogram = [
         go.Bar(
@@ -55,6 +67,7 @@ def loss_charts(findings: Findings) -> dict[str, Chart]:
             ("Uncorrelated", "uncorrelated_probability", AGAINST, 0.45),
             ("Your model", "probability", MAIN, 0.75),
         )
+        if column in bins
     ]
     curves = [
         line(name, bins["loss_to"], bins[column].clip(lower=_RAREST / 100), *look)
@@ -62,68 +75,64 @@ def loss_charts(findings: Findings) -> dict[str, Chart]:
             ("Uncorrelated", "uncorrelated_exceedance", (AGAINST, "dash")),
             ("Your model", "exceedance", (MAIN, "solid")),
         )
+        if column in bins
     ]
     chances = {"title": "Chance of at least that loss", "type": "log", "range": [math.log10(_RAREST), 0.05], "dtick": 1}
-    var, shortfall = findings.risk.var[TAIL_LEVEL], findings.risk.expected_shortfall[TAIL_LEVEL]
-    drawn = [
-        figure(histogram, across, SHARE | {"title": "Chance"}, barmode="overlay"),
-        figure(curves, across, chances | {"tickformat": ".3~%", "hoverformat": ".3%"}),
+    # The two lines are named in the legend, where no label can cross the other's line.
+    marks = ("99% VaR", law.var(TAIL_LEVEL), "dot"), ("Shortfall", law.expected_shortfall(TAIL_LEVEL), "dash")
+    shapes = [
+        {"type": "line", "x0": loss, "x1": loss, "y0": 0, "y1": 1, "yref": "paper"}
+        | {"line": {"color": INK, "dash": dash, "width": 1}, "name": f"{name} {loss_share(loss)}", "showlegend": True}
+        for name, loss, dash in marks
     ]
-    for each in drawn:
-        for name, loss, dash, height in (("99% VaR", var, "dot", 1), ("Shortfall", shortfall, "dash", 0.92)):
-            each.add_vline(loss, line={"color": INK, "dash": dash, "width": 1})
-            side = "right" if loss > bins["loss_from"].quantile(0.7) else "left"
-            text = {"text": f"{name} {rate(loss)}", "showarrow": False, "bgcolor": "rgba(255,255,255,0.85)"}
-            each.add_annotation(x=loss, y=height, yref="paper", xanchor=side, yanchor="top", **text)
-    moves = findings.decision.inputs.get("spread_volatility")
-    shared = " Spreads still move together." if moves and moves["value"] else ""
+    chances |= {"tickformat": ".3~%", "hoverformat": ".3%"}
     return {
         "loss_distribution": Chart(
-            whole,
+            _WHOLE,
             "VaR is the loss not exceeded in 99% of cases, and the shortfall the mean loss in the other 1%. Losses "
             "are counted before the spread is earned.",
-            drawn[0],
+            figure(histogram, across, SHARE | {"title": "Chance"}, barmode="overlay", shapes=shapes, showlegend=True),
         ),
         "loss_tail": Chart(
-            tail,
-            f"The same distribution on a logarithmic scale. With uncorrelated issuers the VaR would be "
-            f"{rate(alone['var'])} and the shortfall {rate(alone['expected_shortfall'])}.{shared}",
-            drawn[1],
+            _TAIL,
+            f"The same distribution on a logarithmic scale.{remark}",
+            figure(curves, across, chances, shapes=shapes, showlegend=True),
         ),
     }
 
 
-def contribution_charts(findings: Findings) -> dict[str, Chart]:
-    losses = findings.risk
-    issuers = losses.contributions.sort_values("expected_shortfall", ascending=False, kind="stable")
-    return {
-        "contributors": _contributions(findings, "issuer", issuers),
-        "sectors": _contributions(findings, "sector", losses.sector_contributions),
-        "ratings": _contributions(findings, "rating", losses.rating_contributions),
-    }
+def contribution_charts(losses: Risk) -> dict[str, Chart]:
+    names = {"issuer": "contributors", "sector": "sectors", "rating": "ratings"}
+    return {names[noun]: _contributions(losses, noun, table) for noun, table in headline_tables(losses).items()}
 
 
 def trade_charts(findings: Findings) -> dict[str, Chart]:
-    cheap, trades = "Cheap and rich issuers", "The largest proposed trades"
     if (result := findings.optimization) is None:
         reason = findings.undefined["optimization"]
-        return {"rich_cheap": not_drawn(cheap, reason), "trades": not_drawn(trades, reason)}
-    return {"rich_cheap": _rich_and_cheap(cheap, result), "trades": _trades(trades, result)}
+        return {"rich_cheap": not_drawn(_CHEAP, reason), "trades": not_drawn(_TRADES, reason)}
+    return optimization_charts(result)
 
 
-def _contributions(findings: Findings, noun: str, table: pd.DataFrame | None) -> Chart:
-    title = f"Contributions to the shortfall by {noun}{estimated(findings.reading) if noun == 'rating' else ''}"
+def optimization_charts(result: Optimization) -> dict[str, Chart]:
+    return {"trades": _trades(_TRADES, result), "rich_cheap": _rich_and_cheap(_CHEAP, result)}
+
+
+def _contributions(losses: Risk, noun: str, table: pd.DataFrame | None) -> Chart:
+    title = f"Contributions to the shortfall by {noun}{estimated(losses.reading) if noun == 'rating' else ''}"
     if table is None:
         return not_drawn(title, f"the input gives no {noun}s.")
-    if findings.input.issuers == 1 and findings.risk.issuers != 1:
+    if losses.reading is None and losses.issuers != 1:
         return not_drawn(title, ALL_ALIKE)
     if len(table) == 1 or not table["expected_shortfall"].any():
         return not_drawn(title, f"there is only one {noun}." if len(table) == 1 else "nothing can be lost.")
     shown = table if noun == "rating" else table.head(_MOST_BARS)
     parts = shown["expected_shortfall"]
     texts = [f"{rate(part)}; weight {rate(weight)}" for part, weight in zip(parts, shown["weight"], strict=True)]
-    total = rate(findings.risk.expected_shortfall[TAIL_LEVEL])
-    caption = f"What each {noun} loses on average in the worst 1% of cases. All of them add up to {total}."
+    level = headline_level(losses.var)
+    caption = (
+        f"What each {noun} loses on average in the worst {100 - 100 * level:.6g}% of cases. All of them add up to "
+        f"{loss_share(losses.expected_shortfall[level])}."
+    )
     caption += f" The largest {len(shown)} of {len(table):,} are shown." * (len(shown) < len(table))
     return Chart(title, caption, bars(parts, texts, SHARE | {"title": "Share of the portfolio"}, (MAIN, GOOD)))
 

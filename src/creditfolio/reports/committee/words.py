@@ -7,12 +7,14 @@ from creditfolio.analysis.result import details_of
 from creditfolio.committee.findings import Findings
 from creditfolio.committee.stress import MOST_PD_MULTIPLE
 from creditfolio.errors import name_some
-from creditfolio.reports.decision_text import allocation_headline, reversion_sentence
 from creditfolio.reports.document import Document, TextTable
-from creditfolio.reports.phrases import money, period, rate, reading_doubts, with_error, within, written
-from creditfolio.reports.risk_text import risk_headline
-from creditfolio.reports.trade_text import optimization_headline
+from creditfolio.reports.phrases import loss_share, money, period, rate, reading_doubts, with_error, within, written
+from creditfolio.reports.writers.decision_text import allocation_headline, reversion_sentence
+from creditfolio.reports.writers.risk_text import risk_headline
+from creditfolio.reports.writers.spread_risk_text import scenario_table
+from creditfolio.reports.writers.trade_text import optimization_headline
 from creditfolio.units import basis_points, counted, percent
+from creditfolio.wording import label, worded
 
 
 def opening(findings: Findings) -> tuple[str, dict[str, str]]:
@@ -20,20 +22,23 @@ def opening(findings: Findings) -> tuple[str, dict[str, str]]:
     topics = {
         "Spreads": reversion_sentence(findings.decision),
         "How sure": _range(findings),
-        "Today's holding": _today(findings),
+        "Today's holding": today_sentence(findings),
         "Break-even": " ".join(dict.fromkeys(break_evens(findings).values())),
         "Under stress": _stressed(findings),
         "What can be lost": f"{risk_headline(findings.risk)} That counts {_counted(findings)}.",
+        "Past crises": _crises(findings),
+        "The whole wealth": _whole_wealth(findings),
         "Choosing issuers": _trades(findings),
     }
-    return allocation_headline(findings.decision), {topic: text for topic, text in topics.items() if text}
+    return allocation_headline(findings.decision), {topic: worded(text) for topic, text in topics.items() if text}
 
 
-def report_document(findings: Findings) -> Document:
+def report_document(findings: Findings, is_brief: bool = False) -> Document:
     headline, topics = opening(findings)
-    return written(
-        findings, headline, [], [TextTable("Findings", (), [*topics.items()], text_columns=2), stress_table(findings)]
-    )
+    tables = [TextTable("Findings", (), [*topics.items()], text_columns=2)]
+    if not is_brief:
+        tables += [stress_table(findings), scenario_table(findings.risk)]
+    return written(findings, headline, [], tables, is_brief)
 
 
 def holdings_line(findings: Findings) -> str:
@@ -50,18 +55,39 @@ def holdings_line(findings: Findings) -> str:
 def _range(findings: Findings) -> str:
     if (found := findings.allocation_range) is None:
         return ""
-    chief = next(iter(found["shares"])).replace("_", "-")
-    ends = dict.fromkeys(percent(found[end], 0) for end in ("low", "high"))
-    answer = f"could be from {' to '.join(ends)}" if len(ends) > 1 else f"stays at {next(iter(ends))}"
     market = "the estimate of today's market, " if details_of(findings.decision).market_is_estimated else ""
     return (
-        f"The model's figures were fitted to a finite history. Within their {percent(found['confidence'], 0)} bounds "
-        f"the amount to hold {answer}; --{chief} matters most. That leaves out judgements, {market}and the model "
-        "being wrong."
+        f"The model's figures were fitted to a finite history, and that range is their "
+        f"{percent(found['confidence'], 0)} bounds. The figure that matters most is "
+        f"“{label(next(iter(found['shares'])))}”. The range leaves out judgements, {market}and the model being wrong."
     )
 
 
-def _today(findings: Findings) -> str:
+def _crises(findings: Findings) -> str:
+    losses = {name: each["loss"] for name, each in findings.risk.scenarios.items() if each["period"]}
+    if not losses:
+        return ""
+    listed = name_some(
+        f"{loss_share(losses[name])} as in {name}" for name in sorted(losses, key=lambda name: -losses[name])
+    )
+    return f"If spreads widened again, the bonds would lose {listed}. Defaults come on top."
+
+
+def _whole_wealth(findings: Findings) -> str:
+    if findings.wealth_loss is None:
+        return ""
+    today, best = (
+        f"{loss_share(each['expected_shortfall'])} with {percent(each['allocation'], 0)} in these bonds and "
+        f"{percent(each['equity'], 0)} in equity"
+        for each in findings.wealth_loss.values()
+    )
+    return (
+        f"In the worst 1% of cases, and after all income, your whole wealth falls on average by {today}, as today; and "
+        f"by {best}, as advised."
+    )
+
+
+def today_sentence(findings: Findings) -> str:
     today, decision = findings.today, findings.decision
     pay = f"The bonds pay a premium of {basis_points(decision.premium)} {period(findings)} over their expected loss"
     if not today["allocation"]:
@@ -138,7 +164,7 @@ def _spread_break_even(found: Mapping[str, Any]) -> str:
 
 def _stressed(findings: Findings) -> str:
     stresses = findings.stresses.iloc[1:]
-    best = name_some(f"{percent(share)} in a {str(name).lower()}" for name, share in stresses["allocation"].items())
+    best = name_some(f"{percent(share, 0)} in a {str(name).lower()}" for name, share in stresses["allocation"].items())
     text = f"With spreads unchanged, the amount to hold is {best}."
     if not (findings.today["allocation"] and findings.today["justified"]):
         return text

@@ -10,15 +10,23 @@ from creditfolio.history.backtesting import Backtest
 from creditfolio.reports.committee.figures import AGAINST, GREY, INK, MAIN, POINTS, SHARE, Chart, figure, line
 from creditfolio.reports.committee.frame import rendered
 from creditfolio.reports.history.words import backtest_document
+from creditfolio.reports.phrases import inputs_table
+from creditfolio.wording import control, speaking
 
 _DATES = {"type": "date", "title": "Start of the twelve months"}
 
 
 def backtest_html(result: Backtest) -> str:
-    document = backtest_document(result)
-    charts = {"outcomes": _outcomes(result.by_date), "allocation": _allocation(result)}
-    tables = [replace(table, note="") if "--json" in table.note else table for table in document.tables]
-    return rendered("history", "Back-test", charts, {}, document=document, tables=[*tables, document.inputs])
+    with speaking("page"):
+        document = backtest_document(result)
+        tables = [replace(table, note="") if "--json" in table.note else table for table in document.tables]
+        document = replace(document, tables=tables).worded()
+    shown = [*document.tables, inputs_table(result.inputs, control)]
+    return rendered("history", "Back-test", backtest_charts(result), {}, document=document, tables=shown)
+
+
+def backtest_charts(result: Backtest) -> dict[str, Chart]:
+    return {"outcomes": _outcomes(result.by_date), "allocation": _allocation(result)}
 
 
 def _band(table: pd.DataFrame, level: str, name: str, opacity: float) -> list[go.Scatter]:

@@ -207,7 +207,10 @@ class Grades:
         counts = (spread > 0) & ~self._is_ungraded
         held = self.book.held[counts]
         if not held.any():
-            raise InputError("--spread-reversion: no held spread is above zero. Check them, or give --market-spreads.")
+            raise InputError(
+                "No held spread is above zero, so today's market cannot be judged. Check the spreads, and any "
+                "--risk-free or --curve behind them, or give --market-spreads."
+            )
         notches = self._notches_at(self._rows_by_credit)
         notch = notches[counts]
         levels = market.levels_from_held(notch, np.log(spread[counts] / _filled(self._long_run, notch)), held)

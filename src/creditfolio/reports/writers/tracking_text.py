@@ -2,7 +2,7 @@
 
 from creditfolio.analysis.tracking import Tracked
 from creditfolio.reports.document import TextTable
-from creditfolio.reports.phrases import SHOWN, rate, with_error
+from creditfolio.reports.phrases import rate, with_error, with_others
 from creditfolio.units import percent
 
 
@@ -22,14 +22,8 @@ def tracking_tables(result: Tracked) -> list[TextTable]:
     for title, table in (("issuer", result.tracking_contributions), ("sector", result.sector_tracking_contributions)):
         if table is not None and len(table) > 1:
             table = table.sort_values("tracking_error", key=abs, ascending=False, kind="stable")
-            shown = table if len(table) <= SHOWN + 1 else table.head(SHOWN)
-            rows = [
-                (str(name), *map(rate, row)) for name, row in zip(shown.index, shown.to_numpy().round(9), strict=True)
-            ]
-            if len(table) > len(shown):
-                rows.append(
-                    (f"{len(table) - len(shown):,} others", *map(rate, table.iloc[len(shown) :].sum().round(9)))
-                )
+            shown = with_others(table).round(9)
+            rows = [(str(name), *map(rate, row)) for name, row in zip(shown.index, shown.to_numpy(), strict=True)]
             header = ("", "Weight", "Benchmark", "Active", "Tracking error")
             tables.append(TextTable(f"Contributions to tracking error by {title}", header, rows))
     return tables

@@ -6,12 +6,23 @@ import pandas as pd
 
 from creditfolio.analysis.result import details_of
 from creditfolio.optimiser.optimize import Optimization
-from creditfolio.reports.before_after import compared
+from creditfolio.reports.before_after import compared, in_brief
 from creditfolio.reports.document import Document, TextTable
-from creditfolio.reports.phrases import SHOWN, estimated, money, more, or_none, period, rate, with_error, written
-from creditfolio.reports.tracking_text import matched, tracking_tables
+from creditfolio.reports.phrases import (
+    SHOWN,
+    estimated,
+    money,
+    more,
+    or_none,
+    period,
+    rate,
+    share_of_wealth,
+    written,
+)
+from creditfolio.reports.writers.tracking_text import matched, tracking_tables
 from creditfolio.units import basis_points, counted, percent
 
+_LARGEST = 4  # trades of each side, in brief
 _CASH = (
     ("Before", "before", 1),
     ("Flow", "flow", 1),
@@ -25,20 +36,20 @@ _CASH = (
 
 def optimization_headline(result: Optimization) -> str:
     before, after = result.before["certainty_equivalent"], result.certainty_equivalent
-    share = with_error(result, result.allocation, percent, "allocation")
+    share = share_of_wealth(result, "allocation")
     held = (
         f"Hold {share} of your wealth in {counted((result.weights > 0).sum(), 'issuer')}"
         if result.allocation
         else "Hold no bonds"
     )
-    held += f", and {with_error(result, result.equity, percent, 'equity')} in equity" * bool(result.equity)
+    held += f", and {share_of_wealth(result, 'equity')} in equity" * bool(result.equity)
     if before is None:
         return f"{held}: today's holdings could leave you with nothing."
     change = f"{basis_points(abs(after - before))} {'more' if after >= before else 'less'}"
     return f"{held}. That is worth a sure {rate(after)} {period(result)}, {change} than today's holdings."
 
 
-def optimization_document(result: Optimization) -> Document:
+def optimization_document(result: Optimization, is_brief: bool = False) -> Document:
     trades, before, after = result.bond_trades, result.before, result.after
     buys = int((trades["side"] == "buy").sum())
     cost = f" Trading costs {basis_points(result.trading_cost)}, which that allows for." * bool(result.trading_cost)
@@ -47,7 +58,6 @@ def optimization_document(result: Optimization) -> Document:
         f"{percent(result.turnover)} of wealth.{cost}",
         _gain(result),
         matched(result),
-        "" if result.binding_limits else "No limit binds.",
     ]
     if result.heuristic_cost is not None:
         lead.append(
@@ -56,6 +66,10 @@ def optimization_document(result: Optimization) -> Document:
         )
     if result.rounding_cost is not None:
         lead.append(f"Rounding the trades costs {basis_points(result.rounding_cost)}.")
+    if is_brief:
+        return _in_brief(result, lead)
+    if not result.binding_limits:
+        lead.append("No limit binds.")
     borrows = any(limit["cost"] is None and limit["marginal_cost"] for limit in result.binding_limits)
     position = compared(
         before, after, expected_shortfall="Expected shortfall at 99%", ratings=estimated(result.reading)
@@ -86,6 +100,30 @@ def optimization_document(result: Optimization) -> Document:
         *tracking_tables(result),
     ]
     return written(result, optimization_headline(result), lead, tables)
+
+
+def _in_brief(result: Optimization, lead: list[str]) -> Document:
+    position = compared(in_brief(result.before), in_brief(result.after), expected_shortfall="Expected shortfall at 99%")
+    orders = result.bond_trades
+    largest = pd.concat([orders[orders["side"] == side].head(_LARGEST) for side in ("buy", "sell")])
+    amounts = {"face": "Face value"} if "face" in orders else {"total": "Total"} if "total" in orders else {}
+    rows = [
+        (
+            f"{row['side'].title()} {_bond(row)}",
+            *(or_none(abs(row[column]), money, "-") for column in amounts),
+            rate(row["weight_before"]),
+            rate(row["weight_after"]),
+        )
+        for _, row in largest.iterrows()
+    ]
+    note = more(len(orders), len(rows), "--output")
+    tables = [
+        TextTable("As shares of wealth", ("", "Today", "Optimal"), position),
+        TextTable("Largest trades", ("", *amounts.values(), "Today", "Optimal"), rows, note),
+    ]
+    if result.cash is not None and result.cash["flow"]:
+        lead.append(f"Of a flow of {money(result.cash['flow'])}, cash is left at {money(result.cash['after'])}.")
+    return written(result, optimization_headline(result), lead, tables, is_brief=True)
 
 
 def _gain(result: Optimization) -> str:

@@ -6,15 +6,25 @@ from creditfolio.analysis.allocation import Allocation
 from creditfolio.analysis.premium import Premium
 from creditfolio.analysis.result import details_of
 from creditfolio.reports.document import Document, TextTable
-from creditfolio.reports.phrases import RISKS, or_none, order_name, period, rate, with_error, written
+from creditfolio.reports.phrases import RISKS, or_none, order_name, period, rate, share_of_wealth, with_error, written
 from creditfolio.units import basis_points, percent
 
 _NOTICED = 0.02  # a step that moves the allocation by less goes without comment
 
 
 def allocation_headline(result: Allocation) -> str:
-    share = with_error(result, result.allocation, percent, "allocation")
-    equity = f"{with_error(result, result.equity, percent, 'equity')} in equity"
+    """With the range that the errors of the model's fitted figures allow."""
+    found = result.allocation_range
+    if found is None:
+        return _answer(result)
+    low, high = (f"{found[end]:.0%}" for end in ("low", "high"))
+    reach = f"it could be from {low} to {high}" if low != high else f"it stays at {low}"
+    return f"{_answer(result)} Within the fit's uncertainty {reach}."
+
+
+def _answer(result: Allocation) -> str:
+    share = share_of_wealth(result, "allocation")
+    equity = f"{share_of_wealth(result, 'equity')} in equity"
     total, beside = result.allocation + result.equity, f" and {equity}" * bool(result.equity)
     if not result.allocation and (result.premium <= 0 or result.equity):
         costs = "the expected loss and liquidity are" if result.liquidity_premium else "the expected loss is"
@@ -33,8 +43,8 @@ def reversion_sentence(result: Allocation) -> str:
     """Where the return of spreads to their long-run level moves the answer: why, and the answer without it."""
     if not (levels := details_of(result).spread_levels):
         return ""
-    without = list(result.by_risk.values())[-2]["allocation"]
-    if abs(without - result.allocation) < _NOTICED:
+    without = result.allocation_without_reversion
+    if without is None or abs(without - result.allocation) < _NOTICED:
         return ""
     today, long_run = levels
     state, move = ("tight", "widen") if today < long_run else ("wide", "narrow")
@@ -42,7 +52,7 @@ def reversion_sentence(result: Allocation) -> str:
     return (
         f"The market for these ratings is {state}: {basis_points(today)} {source}, against a long-run "
         f"{basis_points(long_run)}, so the model expects spreads to {move}. Without that (--spread-reversion 0) it "
-        f"would hold {percent(without)}."
+        f"would hold {percent(without, 0)}."
     )
 
 
@@ -70,7 +80,7 @@ def _reasons(result: Allocation | Premium, prefix: str) -> str:
     return " ".join(f"None: {reason}." for reason in reasons)
 
 
-def allocation_document(result: Allocation) -> Document:
+def allocation_document(result: Allocation, is_brief: bool = False) -> Document:
     sure, over = (1 + result.risk_free) ** result.horizon - 1, period(result)
     lead = [
         f"At a risk aversion of {result.risk_aversion:g} that is worth a sure {rate(result.certainty_equivalent)} "
@@ -84,31 +94,33 @@ def allocation_document(result: Allocation) -> Document:
     most, gap = percent(bond_room(result), 0), result.premium - result.required_premium
     paid = [("Premium offered", result.premium), (f"Premium required to hold {most}", result.required_premium)]
     paid += [("To spare" if gap >= 0 else "Short by", abs(gap))]
-    orders = [(order_name(order), or_none(value, percent)) for order, value in result.moment_allocations.items()]
-    if (slope := result.series_coefficients[1]) is not None:
-        orders.insert(0, ("Mean-variance rule", percent(slope * max(result.premium, 0))))
-    applies = slope is not None or not result.volatility
-    skew = "" if result.skewness is None else f" and a skewness of {result.skewness:.1f}"
     tables = [
         TextTable(f"What the spread pays for, {over}", (), [(name, basis_points(value)) for name, value in split]),
         TextTable(
             "Are you paid enough to go to your limit?", (), [(name, basis_points(value)) for name, value in paid]
         ),
-        *_stages(result),
-        TextTable(
-            "What simpler rules would say, before your limit",
-            (),
-            [*orders, (_full(result), or_none(result.unconstrained_allocation, percent, "no bound"))] * applies,
-            f"The loss has a volatility of {rate(result.volatility)}{skew}. "
-            + or_none(
-                result.solvency_limit,
-                lambda limit: f"Only the last heeds solvency, which ends at {percent(limit)}. ",
-                "",
-            )
-            + _reasons(result, "moment_allocations"),
-        ),
     ]
-    return written(result, allocation_headline(result), lead, tables)
+    if not is_brief:
+        tables += [*_stages(result), _simpler_rules(result)]
+    return written(result, allocation_headline(result), lead, tables, is_brief)
+
+
+def _simpler_rules(result: Allocation) -> TextTable:
+    orders = [(order_name(order), or_none(value, percent)) for order, value in result.moment_allocations.items()]
+    if (slope := result.series_coefficients[1]) is not None:
+        orders.insert(0, ("Mean-variance rule", percent(slope * max(result.premium, 0))))
+    applies = slope is not None or not result.volatility
+    skew = "" if result.skewness is None else f" and a skewness of {result.skewness:.1f}"
+    solvency = ""
+    if result.solvency_limit is not None:
+        solvency = f"Only the last heeds solvency, which ends at {percent(result.solvency_limit)}. "
+    return TextTable(
+        "What simpler rules would say, before your limit",
+        (),
+        [*orders, (_full(result), or_none(result.unconstrained_allocation, percent, "no bound"))] if applies else [],
+        f"The loss has a volatility of {rate(result.volatility)}{skew}. {solvency}"
+        + _reasons(result, "moment_allocations"),
+    )
 
 
 def _stages(result: Allocation) -> list[TextTable]:
@@ -136,7 +148,7 @@ def _stages(result: Allocation) -> list[TextTable]:
     return [TextTable("As each risk is added", header, rows)] if len(rows) > 1 else []
 
 
-def premium_document(result: Premium) -> Document:
+def premium_document(result: Premium, is_brief: bool = False) -> Document:
     over, offered = period(result), result.offered_premium
     required = with_error(result, result.required_premium, basis_points, "required_premium")
     headline = (
@@ -162,6 +174,17 @@ def premium_document(result: Premium) -> Document:
             "The loss and the premium are at today's spreads. Other spreads bring another risk, so the required spread "
             "is not their sum."
         )
+    tables = [TextTable("Required against offered", ("", "Required", "Offered"), comparison, apart)]
+    if not is_brief:
+        tables += _premium_details(result)
+    meaning = (
+        f"The premium is what the spread pays beyond the expected loss; risk aversion is {result.risk_aversion:g}."
+    )
+    beside = f"Beside the bonds, {percent(result.equity)} of wealth is in equity." * bool(result.equity)
+    return written(result, headline, [meaning, beside, lead], tables, is_brief)
+
+
+def _premium_details(result: Premium) -> list[TextTable]:
     rules = [(f"{name}-term series", result.series_premiums[terms]) for terms, name in ((1, "One"), (2, "Two"))]
     rules += [(order_name(order), value) for order, value in result.moment_premiums.items()]
     stages = [
@@ -169,8 +192,7 @@ def premium_document(result: Premium) -> Document:
          or_none(stage["variance_share"], partial(percent, digits=0)))
         for name, stage in result.by_risk.items()
     ]  # fmt: skip
-    tables = [
-        TextTable("Required against offered", ("", "Required", "Offered"), comparison, apart),
+    return [
         TextTable(
             "As each risk is added", ("", "Required", "Offered", "Share of variance"), stages * (len(stages) > 1)
         ),
@@ -182,8 +204,3 @@ def premium_document(result: Premium) -> Document:
             f"{_reasons(result, 'series_premiums')} {_reasons(result, 'moment_premiums')}".strip(),
         ),
     ]
-    meaning = (
-        f"The premium is what the spread pays beyond the expected loss; risk aversion is {result.risk_aversion:g}."
-    )
-    beside = f"Beside the bonds, {percent(result.equity)} of wealth is in equity." * bool(result.equity)
-    return written(result, headline, [meaning, beside, lead], tables)

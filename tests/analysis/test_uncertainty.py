@@ -1,10 +1,10 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import creditfolio as cf
-from creditfolio.committee.uncertainty import allocation_range
 from creditfolio.inputs.declared import Origin
 
 BONDS = cf.Portfolio.uniform(float("inf"), 0.02, premium=0.01)
@@ -14,6 +14,11 @@ INVESTOR = cf.Investor(20)
 def fitted(**figures):
     origins = {name: Origin(value, "fit.toml", {"standard_error": error}) for name, (value, error) in figures.items()}
     return cf.DefaultModel(**{name: value for name, (value, _) in figures.items()}, origins=origins)
+
+
+def allocation_range(*question):
+    found = cf.allocate(*question).allocation_range
+    return found and SimpleNamespace(**found)
 
 
 def held(investor=INVESTOR, portfolio=BONDS, **figures):

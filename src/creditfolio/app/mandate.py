@@ -1,0 +1,86 @@
+"""The limits that trades start from on the page, and what its three kinds of trading mean in settings."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import creditfolio as cf
+from creditfolio.errors import InputError
+from creditfolio.inputs.declared import OFF, declared
+from creditfolio.settings.limits import Limits
+from creditfolio.units import bounded_rate, plain_number
+
+GOAL, AMOUNT, KEEP_DTS = "goal", "amount", "keep_dts"
+OWN_CONTROLS = (GOAL, AMOUNT, KEEP_DTS)  # the page's, which are no settings
+GOALS = {"rebalance": "Rebalance", "invest": "Invest cash", "raise": "Raise cash"}
+PREFILLED = ("max_weight", "max_turnover", "trading_cost", "lot")
+
+# Judgements. The first two are shares of the fund.
+_ISSUER_CAP = 0.03
+_TURNOVER = 0.2
+_COST = "30bp"
+_LOT = "1000"
+_DTS_KEPT = "dts within 5%"
+
+
+def mandate(
+    portfolio: cf.Portfolio, settings: cf.Settings, controls: Mapping[str, Any], is_own: bool
+) -> dict[str, Any]:
+    """Settings to add to the user's. Where a settings file `is_own` mandate, only what the page was told is added."""
+    given = settings.values
+    today = todays_allocation(settings)
+    goal = controls.get(GOAL, "rebalance")
+    if goal not in GOALS:
+        raise InputError(f"'{goal}' is not a kind of trading. Load the page again.")
+    added: dict[str, Any] = {}
+    if not is_own:
+        starting = _starting_limits(portfolio, today, is_rebalancing=goal == "rebalance")
+        added = {name: value for name, value in starting.items() if controls.get(name) != OFF}
+    if goal != "rebalance":
+        amount = _amount(controls.get(AMOUNT, ""))
+        added |= {"cash": amount, "only": "buys"} if goal == "invest" else {"cash": -amount, "only": "sells"}
+    keeps_dts = controls.get(KEEP_DTS, not is_own) and today > 0 and "duration" in portfolio.issuers
+    if keeps_dts or goal != "rebalance":
+        added["total_allocation"] = _as_percent(today)
+    added = {name: value for name, value in added.items() if name not in given}
+    if keeps_dts:
+        added["limit"] = [*given.get("limit", ()), _DTS_KEPT]
+    return added
+
+
+def states_a_mandate(settings: cf.Settings) -> bool:
+    return bool(settings.values.keys() & declared(Limits).keys())
+
+
+def _starting_limits(portfolio: cf.Portfolio, today: float, is_rebalancing: bool) -> dict[str, Any]:
+    """Today's holdings meet them all: the cap is never below the largest."""
+    fund = today or 1.0
+    largest = max(float(portfolio.issuers["weight"].max()), _ISSUER_CAP) * fund
+    limits: dict[str, Any] = {"max_weight": [f"{math.ceil(largest * 100 - 1e-9)}%"], "trading_cost": _COST}
+    if is_rebalancing and today:
+        limits["max_turnover"] = _as_percent(_TURNOVER * fund)
+    bonds = portfolio.bonds
+    if portfolio.market_value and "face" in bonds and (bonds["face"] > 0).all() and today:
+        limits["lot"] = _LOT
+    return limits
+
+
+def todays_allocation(settings: cf.Settings) -> float:
+    if "allocation" in settings.values:
+        return bounded_rate(settings.values["allocation"], "--allocation", 0, 20)
+    equity = settings.investor.equity
+    return 1 - equity if isinstance(equity, float) else 1.0
+
+
+def _amount(text: Any) -> float:
+    remedy = "Give it in the holdings' currency, such as 25000000."
+    if not str(text).strip():
+        raise InputError(f"Amount: none is given. {remedy}")
+    amount = plain_number(text, "Amount", remedy)
+    if amount <= 0:
+        raise InputError(f"Amount: {amount:g} is not above zero. {remedy}")
+    return amount
+
+
+def _as_percent(share: float) -> str:
+    return f"{share * 100:.10g}%"

@@ -1,0 +1,1 @@
+"""Each result in words and tables."""
