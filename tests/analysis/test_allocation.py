@@ -176,7 +176,9 @@ def test_the_liquidity_premium_comes_off_the_spread():
 def test_a_bond_that_cannot_lose_is_named():
     frame = holdings()
     frame.loc[2, "spread"] = 0.9
-    assert any("cannot lose" in line and "Issuer 2" in line for line in cf.allocate(portfolio_of(frame)).warnings)
+    assert any(
+        "gain even by defaulting" in line and "Issuer 2" in line for line in cf.allocate(portfolio_of(frame)).warnings
+    )
 
 
 def test_every_default_is_owned_up_to():

@@ -68,7 +68,7 @@ def test_the_answer_either_side_is_the_one_that_those_inputs_give():
     assert f"hold {held('BB-', 0.04)} at BB-, and {held('B', 0.04)} at B." in of_rating
     assert f"hold {held('B+', 0.035)} at 3.50%, and {held('B+', 0.045)} at 4.50%." in of_rate
     assert "--rating-mix" in of_rating
-    assert repr(result).split("\n\n")[2].startswith("This rests on a guess")
+    assert repr(result).split("\n\n")[3].startswith("This rests on a guess")
 
 
 @pytest.mark.parametrize("question", [cf.risk, cf.optimize, cf.inspect])

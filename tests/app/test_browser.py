@@ -13,7 +13,7 @@ from creditfolio.cli import main
 def tab(browser, server):
     """Opens the app. Afterwards no script may have failed, and nothing may have been asked of anyone else."""
     context, faults = browser.new_context(), []
-    context.set_default_timeout(300_000)  # the first calculation may have to compile
+    context.set_default_timeout(120_000)  # the first calculation may have to compile
 
     def open_tab(width=1280):
         page = context.new_page()
@@ -63,7 +63,9 @@ def test_from_upload_to_the_same_answer_in_a_terminal(tab, three, tmp_path, monk
         with pytest.raises(SystemExit):
             main(["allocate", "three.csv", *flags.split()])
         shown = " ".join(page.locator(each).first.inner_text() for each in ("#decision .headline", "#reasons .body p"))
-        assert " ".join(capsys.readouterr().out.partition("\n\n")[2].split()).startswith(shown.strip())
+        assert " ".join(capsys.readouterr().out.partition("\n\n")[2].split()).startswith(
+            shown.partition(" The market")[0]
+        )
 
 
 @pytest.mark.slow
@@ -92,10 +94,16 @@ def test_the_readers_questions_are_answered_on_the_page(tab):
     give(page, b"%PDF-1.7", "fund.pdf")
     assert (settled(page), "is a PDF" in page.inner_text("#file-problem")) == ("failed", True)
     give(page, b"issuer,market_value,yield,duration\nAsh,3,7.5%,4\nBeech,2,8.5%,3\n")
-    for control, answer in (("rating_mix", "BB=60%,B=40%"), ("curve", "1y=4%,5y=4.2%")):
-        assert settled(page) == "failed"
-        assert page.is_visible(f"#{control}-problem") and page.inner_text(f"#{control}-problem")
-        page.fill(f"#{control}", answer)
+    assert (settled(page), "lacks 2 things" in page.inner_text("#needs-problem")) == ("failed", True)
+    assert page.eval_on_selector_all("#needs .control", "all => all.map(e => e.dataset.control)") == [
+        "rating_mix",
+        "curve",
+        "as_of",
+    ]
+    assert not page.is_visible("#sheet") and not page.is_visible("#risk_aversion")
+    for key, answer in {"BB": "60", "B": "40", "1y": "4", "5y": "4,2"}.items():
+        page.fill(f"[data-key='{key}']", answer)
+    assert page.input_value("#curve") == "1y=4%,5y=4.2%"
     assert (settled(page), "".join(page.locator(".problem").all_inner_texts())) == ("current", "")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
@@ -105,7 +113,9 @@ def test_limits_a_benchmark_and_the_trade_list(tab, three, tmp_path, monkeypatch
     page, index = tab(), three + b"Damson,4000000,BB,400bp,5,Energy\n"
     give(page, three)
     give(page, index, "index.csv", "benchmark")
-    page.fill("#max_weight", "10%")
+    page.uncheck("#keep_dts")
+    page.fill("#max_turnover", "")
+    page.fill("#max_weight", "10")
     page.fill("#limit", "sector:Energy>=50%")
     page.click("#propose")
     assert (settled(page, "trades"), settled(page)) == ("failed", "current")
@@ -125,6 +135,25 @@ def test_limits_a_benchmark_and_the_trade_list(tab, three, tmp_path, monkeypatch
     give(page, b"preset = 'none'", "plain.toml", "settings")
     assert "Out of date" in page.inner_text("#trades .state")
     assert downloaded(page, "report.html").lower().startswith(b"<!doctype html>")
+
+
+@pytest.mark.slow
+def test_a_reload_keeps_the_controls_and_the_answer(tab, three):
+    page = tab()
+    give(page, three)
+    page.fill("#allocation", "60")
+    page.uncheck("#counts-migration")
+    page.check("#goal-invest")
+    page.fill("#amount", "500000")
+    page.fill("#trading_cost", "")
+    assert settled(page) == "current"
+    before = page.inner_text("#reasons .body"), page.inner_text("#worth .body p")
+    page.reload()
+    assert settled(page) == "current"
+    assert (page.inner_text("#reasons .body"), page.inner_text("#worth .body p")) == before
+    fields = [page.input_value(f"#{name}") for name in ("allocation", "amount", "trading_cost", "max_weight")]
+    assert fields == ["60", "500000", "", "30"]
+    assert page.is_checked("#goal-invest") and not page.is_checked("#counts-migration")
 
 
 @pytest.mark.slow

@@ -112,10 +112,43 @@ def test_its_settings_come_back_as_they_left(ask, three):
     index = {"benchmark": ("index.csv", three)}
     saved = ask("settings.toml", index, migration="none", risk_aversion="9", limit="duration<=5\n").body
     stored = tomllib.loads(saved.decode())
-    assert (stored["benchmark"], stored["limit"], "migration" in stored) == ("index.csv", ["duration<=5"], False)
+    assert (stored["benchmark"], "migration" in stored) == ("index.csv", False)
+    assert stored["limit"] == ["duration<=5", "dts within 5%"]
     files = index | {"settings": ("settings.toml", saved)}
     assert tomllib.loads(ask("settings.toml", files).body.decode()) == stored
     assert ask("reading", files).body["in_force"]["risk_aversion"] == "9"
+
+
+def saved(ask, **values):
+    return tomllib.loads(ask("settings.toml", **values).body.decode())
+
+
+def test_a_bare_number_is_in_the_unit_beside_its_field(ask):
+    stored = saved(ask, risk_free="0.13", equity="20", max_weight="60", trading_cost="25", spread_volatility="0,5")
+    found = [stored[key] for key in ("risk-free", "equity", "max-weight", "trading-cost", "spread-volatility")]
+    assert found == ["0.13%", 0.2, ["60%"], "25bp", 0.005]
+
+
+def test_trades_start_from_limits_that_todays_holdings_meet(ask):
+    stored = saved(ask, allocation="50")
+    found = [stored[key] for key in ("max-weight", "max-turnover", "trading-cost", "total-allocation", "limit")]
+    assert found == [["25%"], "10%", "30bp", "50%", ["dts within 5%"]]
+    assert ask("reading", allocation="50").body["in_force"]["max_weight"] == "25"
+    assert not saved(ask, max_weight="none", keep_dts=False).keys() & {"max-weight", "limit", "total-allocation"}
+
+
+@pytest.mark.parametrize(("goal", "cash", "side"), [("invest", 1e6, "buys"), ("raise", -1e6, "sells")])
+def test_cash_is_invested_by_buying_and_raised_by_selling(ask, goal, cash, side):
+    stored = saved(ask, goal=goal, amount="1000000")
+    assert (stored["cash"], stored["only"], "max-turnover" in stored) == (cash, side, False)
+    assert ask("settings.toml", goal=goal).body["controls"] == ["amount"]
+
+
+def test_an_error_stands_beside_the_control_that_was_set(ask):
+    yields = {"file": ("yields.csv", b"issuer,market_value,rating,yield,duration\nAsh,3,BB,7.5%,4\n")}
+    assert ask("decision", yields).body["needs"][0] == "curve"
+    refusal = ask("decision", yields, risk_free="13").body
+    assert refusal["controls"][0] == "risk_free" and "“Risk-free rate”" in refusal["error"]
 
 
 def test_work_stops_when_nobody_waits(server, monkeypatch):

@@ -27,7 +27,7 @@ UNIFORM = "--firms 10 --pd 2% --premium 30bp"
         ("allocate --firms inf --pd 0 --spread 1%", "Hold 100.0%"),
         ("allocate --firms 5 --pd 2% --premium -1%", "Hold none"),
         ("premium --firms 10 --pd 2% --allocation 90% --risk-aversion 50", "Holding 90.0%"),
-        ("risk holdings.csv --level 97.5% --exceed 5% --sector-correlation 0.4", "Expect to lose 1.83%"),
+        ("risk holdings.csv --level 97.5% --exceed 5% --sector-correlation 0.4", "Expect to lose 1.8%"),
         ("optimize holdings.csv --max-weight 3% --max-weight 'B- and below=1%' --max-issuers 30", "Hold "),
         ("inspect holdings.csv", "holdings.csv holds 72 bonds of 60 issuers"),
         ("sweep --vary firms=1,10,inf --pd 2% --premium 30bp", "The allocation runs from"),
@@ -189,7 +189,7 @@ def test_a_real_fund_gets_a_sensible_trade_list(run, real_data):
 )
 def test_a_likely_slip_is_pointed_out(run, line, status, words):
     done = run(line.replace(" ", " holdings.csv ", 1))
-    assert (done.status, words in done.out + done.err) == (status, True)
+    assert (done.status, " ".join(words.split()) in " ".join((done.out + done.err).split())) == (status, True)
 
 
 @pytest.mark.slow

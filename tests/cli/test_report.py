@@ -35,7 +35,7 @@ def test_json_goes_to_standard_output_beside_the_workbook(tmp_path, capsys):
     uniform = ["--firms", "50", "--pd", "2%", "--premium", "0.3%", "--correlation", "0.5"]
     assert run("report", *uniform, "--allocation", "30%", "--output", tmp_path / "r.xlsx", "--json") == 0
     answer = json.loads(capsys.readouterr().out)
-    summary = dict(openpyxl.load_workbook(tmp_path / "r.xlsx")["Summary"].values)
+    summary = {row[0]: row[1] for row in openpyxl.load_workbook(tmp_path / "r.xlsx")["Summary"].values}
     assert summary["Allocation to hold"] == pytest.approx(answer["allocation"])
     assert summary["Allocation today"] == answer["today"]["allocation"] == 0.3
 

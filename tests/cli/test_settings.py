@@ -113,7 +113,7 @@ def test_a_failed_run_writes_nothing(run, line, words):
 
 
 def test_help_leads_with_the_usual_flags_and_shows_no_types(run):
-    shown = run("allocate --help").out
+    shown = run("allocate --help-all").out
     assert shown.index("--preset") < shown.index("--risk-aversion") < shown.index("--firms") < shown.index("--t-dof")
     assert not any(kind in shown + run("--help").out for kind in ("<str>", "<bool>"))
 

@@ -167,7 +167,7 @@ def test_a_sampled_model_gives_its_seed_and_standard_errors(frame):
     assert found.seed == 7 and found.allocation == cf.allocate(portfolio, model).allocation
     assert min(errors["allocation"], errors["break_even"]["pd_multiple"]) > 0
     assert errors["stresses"]["Crisis"]["required_premium"] > 0
-    assert "±" in repr(found)
+    assert repr(found).startswith(f"Hold {found.allocation:.0%} of")  # its sampling error is below that rounding
 
 
 def test_limits_that_cannot_hold_are_an_error(portfolio):

@@ -1,5 +1,6 @@
 """A series that is not what it is given as."""
 
+import io
 import zipfile
 
 import numpy as np
@@ -9,6 +10,8 @@ from pytest import approx
 
 import creditfolio as cf
 from creditfolio.history import example
+from creditfolio.history.likeness import doubt_outcomes
+from creditfolio.holdings.log import Log
 
 HISTORY = example.made_up_history(20, 0)
 MONTHS = pd.period_range("2000-01", periods=180, freq="M")
@@ -29,6 +32,7 @@ def table(**columns):
         ("spreads", {"BAA": SPREADS + 3}, "is a yield"),
         ("spreads", {"Yield to worst": SPREADS + 3}, "is a yield"),
         ("spreads", {"level": 100 * np.exp(np.cumsum(0.005 + RETURNS / 4))}, "index of prices"),
+        ("spreads", {"level": 100 * np.exp(np.cumsum(0.006 + (RETURNS - 0.007) / 1.3))}, "index of prices"),
         ("spreads", {"level": 100 + SPREADS}, "far less than a spread"),
         ("equities", {"return": 100 * np.cumprod(1 + RETURNS), "rf": 0.2}, "levels of an index"),
         ("equities", {"return": 1 + RETURNS, "rf": 0.002}, "growth factors"),
@@ -99,3 +103,22 @@ def test_outcomes_that_are_not_the_next_twelve_months():
     assert "not to be over twelve months" in warnings(4 * spread.diff(-1))
     with pytest.raises(cf.InputError, match="growth factors"):
         warnings(1 + ahead)
+
+
+def test_losses_given_default_are_no_default_rates():
+    rates = pd.DataFrame({"year": range(2000, 2012), "default_rate": ["55%", "62%", "58%"] * 4})
+    with pytest.raises(cf.InputError, match="far above any default rate"):
+        cf.fit(defaults=rates, obligors=500)
+
+
+def test_returns_that_rise_as_spreads_widen_are_doubted():
+    spread = pd.Series(SPREADS / 100, MONTHS)
+    doubt_outcomes("index.csv", pd.DataFrame({"spread": spread, "excess_return": -4 * spread.diff(-12)}), log := Log())
+    assert "rise as its spread widens" in " ".join(log.warnings)
+
+
+def test_a_fit_with_normal_tails_switches_the_presets_off():
+    logs = pd.Series(np.random.default_rng(1).uniform(-0.5, 0.5, 60)).ewm(alpha=0.9).mean()
+    found = cf.fit(spreads=pd.DataFrame({"year": range(1960, 2020), "spread": 0.02 * np.exp(logs)}))
+    assert found.spread_dof is None
+    assert cf.read_settings(io.StringIO(found.to_toml()), preset="market").model.spread_dof is None

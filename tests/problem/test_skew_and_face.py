@@ -49,3 +49,11 @@ def test_recovery_of_face_value(inputs):
     assert result.expected_loss == approx(0.1 * np.mean([1 / 3, 2 / 3, 0.6, 0.1, 0.6]))
     assert "near or below their recovery" in " ".join(result.warnings)
     assert cf.risk(bonds, cf.DefaultModel(**inputs)).expected_loss == approx(0.06)
+
+
+def test_a_low_price_does_not_hold_up_a_survivor():
+    frame = pd.DataFrame({"issuer": ["Long"], "market_value": 1.0, "pd": 0.0, "spread": 0.02, "duration": 17.0})
+    model = cf.DefaultModel(recovery_of="face", spread_volatility=0.35, tolerance=0.01)
+    cheap, par = (cf.risk(cf.Portfolio.from_frame(frame.assign(price=each)), model) for each in (48, 100))
+    assert (cheap.expected_loss, cheap.volatility) == approx((par.expected_loss, par.volatility))
+    assert cheap.scenarios["2008"]["loss"] == approx(par.scenarios["2008"]["loss"])

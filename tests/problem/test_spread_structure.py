@@ -16,6 +16,7 @@ from creditfolio.models.nodes.sectors import SectorRule
 from creditfolio.portfolio import book_of
 from creditfolio.problem.parts.grading.term_structure import TermStructure, betas
 from creditfolio.problem.prepare import prepare
+from creditfolio.reports.writers.decision_text import reversion_sentence
 
 # Sectors matter far more than the market here, so that a fault in them cannot hide.
 BY_SECTOR = {"spread_volatility": 0.1, "sector_spread_volatility": 0.4, "issuer_spread_volatility": 0.1}
@@ -147,3 +148,18 @@ def test_switching_off_the_presets_earlier_risks_leaves_defaults_alone():
 def test_a_part_with_nothing_to_act_on_is_named(name):
     found = cf.risk(portfolio_of(FRAME), cf.DefaultModel(**{name: 0.3}, tolerance=0.05))
     assert any(name.replace("_", "-") in line for line in found.warnings)
+
+
+def test_a_label_that_names_no_sector_ties_no_issuers_together():
+    frame = FRAME.assign(sector=np.where(ISSUER < 5, "Other", "Unclassified"))
+    assert not prepare(book_of(portfolio_of(frame)), model(**BY_SECTOR)).losses.outcomes.sectors
+
+
+def test_a_short_fund_at_typical_spreads_is_not_told_that_it_is_tight():
+    frame = pd.DataFrame({"issuer": list("abcd"), "market_value": 1.0, "rating": ["A", "BBB"] * 2, "duration": 1.9})
+    rough = cf.DefaultModel.preset("market", tolerance=0.05)
+    typical, tight = (
+        reversion_sentence(cf.allocate(portfolio_of(frame.assign(spread=spreads * 2)), rough, cf.Investor(20)))
+        for spreads in ([0.0065, 0.0115], [0.003, 0.006])
+    )
+    assert "near its typical level" in typical and "is tight" in tight

@@ -43,7 +43,7 @@ def test_the_whole_page_is_drawn_on_a_phone_and_prints_at_full_width(opened, rep
         marks = f"#{name} .trace .js-line, #{name} .trace .point path"
         assert page.eval_on_selector_all(marks, "all => all.some(each => each.getBBox().width > 1)"), name
     assert page.inner_text("h1").startswith(f"Hold {report.allocation:.1%}")
-    assert f"VaR {report.risk.var[0.99]:.2%}" in page.text_content("#loss_distribution")
+    assert f"VaR {report.risk.var[0.99]:.1%}" in page.text_content("#loss_distribution")
     basis = page.inner_text("#basis")
     assert all(line in basis for line in (*report.assumptions, *report.warnings))
     assert "default-src 'none'" in page.get_attribute("meta[http-equiv]", "content")
@@ -66,7 +66,7 @@ def test_the_sliders_show_what_allocate_gives(opened, portfolio, report):
     def exact(correlation, aversion):
         found = cf.allocate(portfolio, cf.DefaultModel(correlation=correlation), cf.Investor(aversion))
         verdict = "Justified" if found.allocation >= 0.5 else "Not justified"
-        return [f"{found.allocation:.1%}", f"{found.certainty_equivalent:.2%}", verdict]
+        return [f"{found.allocation:.0%}", f"{found.certainty_equivalent:.2%}", verdict]
 
     assert shown() == exact(None, 5) and page.inner_text("#aversion-value") == "5 (yours)"
     page.press("#aversion", "End")
@@ -74,7 +74,7 @@ def test_the_sliders_show_what_allocate_gives(opened, portfolio, report):
     page.press("#correlation", "End")
     page.press("#aversion", "ArrowLeft")
     assert shown() == exact(0.9, 15) and page.inner_text("#correlation-value") == "90.0% (all pairs)"
-    assert f"{page.evaluate('allocation_by_correlation.data[0].y.at(-1)'):.1%}" == exact(0.9, 15)[0]
+    assert f"{page.evaluate('allocation_by_correlation.data[0].y.at(-1)'):.0%}" == exact(0.9, 15)[0]
     page.click("#reset")
     assert shown() == exact(None, 5)
 

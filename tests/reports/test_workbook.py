@@ -8,6 +8,7 @@ import pytest
 
 import creditfolio as cf
 from creditfolio.reports import workbook
+from creditfolio.reports.document import Section
 
 
 def read_back(table):
@@ -44,21 +45,34 @@ def test_a_table_too_long_for_a_sheet_is_refused(monkeypatch):
         workbook.workbook_bytes({"Sweep": pd.DataFrame({"allocation": [0.1, 0.2, 0.3]})})
 
 
-@pytest.mark.slow
-def test_the_report_holds_every_table_cell_for_cell(report, tmp_path):
+def test_the_report_has_eight_sheets_and_the_first_stands_alone(report, frame, tmp_path):
     report.save(tmp_path / "report.xlsx")
-    book, tables = openpyxl.load_workbook(tmp_path / "report.xlsx"), report.tables
-    assert [name for name in book.sheetnames if name != "Guide"] == list(tables)
-    assert [row[0] for row in book["Guide"].values][1:] == book.sheetnames[2:]
-    assert book["Decision"]["B2"].value.startswith(f"Hold {report.allocation:.1%}")
-    for name, table in tables.items():
-        table = table.reset_index(drop=table.index.name is None)
-        for cells, (_, column) in zip(book[name].iter_cols(), table.items(), strict=True):
-            assert len(cells) == len(column) + 1
-            if column.dtype.kind in "fi":
-                assert [math.nan if cell.value is None else cell.value for cell in cells[1:]] == pytest.approx(
-                    column.tolist(), nan_ok=True
-                )
+    book = openpyxl.load_workbook(tmp_path / "report.xlsx")
+    assert book.sheetnames == ["Summary", "Stresses", "Risk", "Issuers", "Holdings", "Trades", "Orders", "Notes"]
+    first = {row[0]: row[1] for row in book["Summary"].values}
+    assert report.input.source in book["Summary"]["A1"].value
+    assert first["Decision"].startswith(f"Hold {report.allocation:.1%}")
+    assert (first["Allocation to hold"], first["CS01"]) == pytest.approx((report.allocation, report.risk.cs01))
+    assert first.keys() >= set(book.sheetnames[1:])
+    holdings = pd.read_excel(tmp_path / "report.xlsx", "Holdings")
+    assert holdings["Market value"].tolist() == sorted(frame["market_value"], reverse=True)
+    issuers = pd.read_excel(tmp_path / "report.xlsx", "Issuers", index_col=0)
+    assert issuers["Best weight in wealth"].to_dict() == pytest.approx(report.optimization.weights.to_dict())
+
+
+def test_the_reports_orders_can_be_applied(report, frame, tmp_path):
+    report.save(tmp_path / "report.xlsx")
+    after = cf.read_portfolio(frame, trades=tmp_path / "report.xlsx").issuers["weight"]
+    assert after.sum() == pytest.approx(1) and not after.equals(cf.read_portfolio(frame).issuers["weight"])
+
+
+def test_tables_that_share_a_sheet_keep_their_titles_and_formats():
+    notes = pd.DataFrame({"topic": ["Long"], "finding": ["word " * 60]})
+    sections = [Section("=First", notes), Section("Second", pd.DataFrame({"weight": [0.5], "amount": [1e6]}))]
+    sheet = openpyxl.load_workbook(io.BytesIO(workbook.workbook_bytes({"Both": sections})))["Both"]
+    assert [row[0] for row in sheet.values] == ["=First", "topic", "Long", None, "Second", "weight", 0.5]
+    assert (sheet["A1"].data_type, sheet["A7"].number_format) == ("s", "0.00%")
+    assert "B3:C3" in sheet.merged_cells
 
 
 def test_issuer_names_stay_text_in_the_report(hostile_report, hostile_names, tmp_path):
@@ -75,14 +89,6 @@ def test_a_number_has_room_and_keeps_clear_of_the_text_beside_it():
     assert sheet["C2"].alignment.indent == 1
 
 
-def test_a_wide_table_takes_more_pages_and_not_smaller_print():
+def test_a_wide_table_takes_more_pages_and_not_tiny_print():
     assert read_back(pd.DataFrame({"note": ["word " * 90], "more": ["word " * 90]})).page_setup.fitToWidth in (None, 1)
-    assert read_back(pd.DataFrame({f"correlation {number}": [0.1] for number in range(13)})).page_setup.fitToWidth == 2
-
-
-def test_the_first_sheet_names_the_portfolio_and_weights_come_largest_first(report, tmp_path):
-    report.save(tmp_path / "report.xlsx")
-    book = openpyxl.load_workbook(tmp_path / "report.xlsx")
-    assert report.input.source in book["Decision"]["B1"].value
-    weights = [cell.value for cell in book["Weights"]["B"][1:]]
-    assert weights == sorted(weights, reverse=True) != report.optimization.weights.tolist()
+    assert read_back(pd.DataFrame({f"correlation {number}": [0.1] for number in range(20)})).page_setup.fitToWidth == 2

@@ -38,6 +38,7 @@ NO_RISK = "the portfolio has no risk"
 JUDGED = ("allocation", "equity", "certain_wealth", "moments")  # where sampled; the others have their standard errors
 _ANSWERS = ("allocation", "equity", "unconstrained_allocation", "required_premium")
 _ON_LIMIT = 0.999  # of the solvency limit
+_NEAR_TYPICAL = 0.15  # in the log of spreads: about the standard error of a long-run level
 _COMPARED = ("allocation", "certainty_equivalent", "premium", "expected_loss", "volatility")
 
 
@@ -110,6 +111,7 @@ def allocate(
         Details(
             Asked(portfolio, problem.model, problem.investor),
             spread_levels=levels,
+            market_is_typical=levels is not None and _is_typical(problem),
             market_is_estimated=problem.grades.market_is_estimated,
             chooses_equity=preferences.chooses_equity,
         ),
@@ -136,6 +138,13 @@ def allocate(
         risk_free=terms.rate,
         standard_errors=standard_errors(views),
     )
+
+
+def _is_typical(problem: Problem) -> bool:
+    """Spreads rise further than they fall, so in a typical year they lie below their long-run mean."""
+    model = problem.model
+    usual_gap = float(model.spread_volatility or 0) ** 2 / (2 * float(model.spread_reversion or 1))
+    return bool(usual_gap) and abs(problem.grades.mean_gap() - usual_gap) < min(_NEAR_TYPICAL, usual_gap)
 
 
 def _without_reversion(problem: Problem) -> float | None:

@@ -72,6 +72,7 @@ class Details:
     printed: tuple[str, ...] = ()  # the paper's figures, digit for digit
     distribution: "Result | None" = None
     spread_levels: tuple[float, float] | None = None  # today's and the long run's, where spreads revert
+    market_is_typical: bool = False  # below the long run's mean, but no further than it usually is
     market_is_estimated: bool = False
     chooses_equity: bool = False
     risk_follows_spreads: bool = False

@@ -12,9 +12,9 @@ import pandas as pd
 from creditfolio.analysis.before_trades import before_trades
 from creditfolio.analysis.distribution import LEVELS, TAIL_LEVEL, LossDistribution, as_result, checked_level
 from creditfolio.analysis.result import Asked, Details, Figures, Later, details_of
+from creditfolio.analysis.spread_risk.bond_weights import BondWeights
 from creditfolio.analysis.spread_risk.exposures import exposures
 from creditfolio.analysis.spread_risk.moves import CRISES, scenario_of
-from creditfolio.analysis.spread_risk.positions import Positions
 from creditfolio.analysis.spread_risk.scenarios import scenario_losses
 from creditfolio.analysis.tracking import Tracked, tracked
 from creditfolio.book import Book
@@ -166,9 +166,9 @@ def _spread_risk(problem: Problem, joined: Joined | None, given: Any) -> dict[st
         problem.book.require("duration")
     if has_shock(problem.model):
         asked += [crisis for crisis in CRISES if crisis not in asked]
-    positions = Positions.of(problem.book, joined.book if joined else None)
-    losses = scenario_losses(positions, asked, problem.model, problem.notes)
-    return exposures(positions, problem.notes) | {"scenarios": losses}
+    bond_weights = BondWeights.of(problem.book, joined.book if joined else None)
+    losses = scenario_losses(bond_weights, asked, problem.model, problem.notes)
+    return exposures(bond_weights, problem.notes) | {"scenarios": losses}
 
 
 def _guesses(book: Book, problem: Problem, investor: Investor | None) -> list[str]:

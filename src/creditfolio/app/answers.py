@@ -143,7 +143,7 @@ def _trading_settings(form: Form) -> cf.Settings:
 
 def _has_own_mandate(form: Form) -> bool:
     """Whether a settings file gives limits, which then stand in place of the page's."""
-    return states_a_mandate(Form(frozenset(each for each in form.values if each[0] == SETTINGS)).settings)
+    return states_a_mandate(form.without(declared(Limits).__contains__).settings)
 
 
 @lru_cache(_REMEMBERED)

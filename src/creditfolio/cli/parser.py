@@ -19,7 +19,7 @@ class _Untyped:
     def get_params(self, ctx: Any) -> Any:
         parameters = super().get_params(ctx)  # type: ignore[misc]
         for each in parameters:
-            if each.param_type_name == "argument" or each.name == "help":
+            if each.param_type_name == "argument" or "--help" in each.opts:
                 each.display_type_rich = lambda ctx: None
         return parameters
 

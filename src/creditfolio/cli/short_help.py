@@ -7,7 +7,7 @@ from typing import Any
 from creditfolio.inputs.declared import MOST_USED
 
 _OFTEN_NEEDED = ("curve", "rating_mix", "max_weight", "limit", "total_allocation", "cash", "trading_cost")
-_SELDOM_NEEDED = ("save_settings", "wealth", "help")
+_SELDOM_NEEDED = ("save_settings", "wealth", "help", "help_all")
 _WIDEST = 100
 _FLAG_WIDTH = 26
 

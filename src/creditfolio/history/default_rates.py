@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from creditfolio.errors import InputError, name_some
 from creditfolio.history.estimates import Estimate, require_years, years_of
+from creditfolio.history.likeness import check_default_rates
 from creditfolio.history.probit import Counts, Maximum
 from creditfolio.history.series import DatedTable, read_dated, without_unit
 from creditfolio.holdings.cells.ratings import parse_rating
@@ -75,6 +76,8 @@ def read_defaults(source: Any, obligors: int | None, until: date | None, log: Lo
         raise InputError(f"{table.name} has {grade} more than once in {year}. Give one row for each year and grade.")
     rows = rows[rows["obligors"] > 0]
     require_years(table.name, rows["year"].nunique(), until)
+    for grade, totals in rows.groupby("grade")[["defaults", "obligors"]].sum().iterrows():
+        check_default_rates(table.name, str(grade), totals["defaults"] / totals["obligors"])
     grades = sorted(rows["grade"].unique(), key=lambda grade: NOTCH.get(grade, len(NOTCH)))
     frames = (rows.pivot(index="year", columns="grade", values=each)[grades] for each in ("obligors", "defaults"))
     return DefaultHistory(table.name, *(frame.fillna(0.0).astype(float) for frame in frames))

@@ -19,6 +19,7 @@ from creditfolio.history.recoveries import fit_recoveries
 from creditfolio.history.series import last_date
 from creditfolio.history.spread_moves import LEAST_REVERSION, SpreadFit, fit_spreads, long_run_lift, read_spreads
 from creditfolio.holdings.log import Log
+from creditfolio.inputs.declared import OFF
 from creditfolio.inputs.settings_file import settings_text
 from creditfolio.ratings import NOTCH, grade_in
 from creditfolio.units import percent, whole_number
@@ -171,7 +172,7 @@ def _fit_spreads(found: Fitted, sources: list[Any], until: date | None) -> Sprea
         figures["spread_dof"] = longest.dof
         figures["spread_skew"] = longest.skew
     else:
-        log.assume(f"The moves of {name} have no fatter a tail than the normal law, so spread_dof is left out.")
+        log.assume(f"The moves of {name} have no fatter a tail than the normal law, so spread_dof is switched off.")
     if not LEAST_REVERSION <= reversion <= 1:
         log.warn(
             f"The reversion of {name} comes out at {reversion:.2f}"
@@ -222,6 +223,8 @@ def _settings(found: Fitted) -> str:
         figures.pop("spread_reversion", None)
     values: dict[str, Any] = {name: rounded(each.value) for name, each in figures.items()}
     sources = {name: source_of(each) for name, each in figures.items()}
+    if "spread_volatility" in figures and "spread_dof" not in figures:  # or a preset's tails would stay in force
+        values |= {"spread_dof": OFF, "spread_skew": OFF}
 
     def add_table(name: str, table: pd.Series, fitted: dict[str, Estimate], rest: str) -> None:
         values[name] = {grade: rounded(value) for grade, value in table.items()}

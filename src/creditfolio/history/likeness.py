@@ -20,6 +20,8 @@ _YIELD_HEADER = re.compile(
 )
 _INDEX_HEADER = re.compile(r"baml\w+triv$|.*\btotal return\b", re.IGNORECASE)
 _LEAST_SPREAD_MOVE = 0.08  # the deviation of a year's change in the log: 0.3 to 0.45 for spreads, 0.05 for prices
+_QUIET_MOVE = 0.15  # no spread has doubled for good with yearly moves so small
+_HIGHEST_DEFAULT_RATE = 0.2  # on average, above CCC; speculative grade averages 4%
 _MOSTLY_RISING = 0.8  # of all years; spreads rise in fewer than half
 _LEAST_FALLS = 0.02  # of all periods; equities fall in a quarter of years, and in more of months
 _HIGHEST_BILL_RATE = 0.25  # a year; US bills peaked at 16%
@@ -33,8 +35,10 @@ def check_spreads(name: str, header: str, changes: pd.Series, logs: pd.Series) -
     remedy = "Give a spread, such as an option-adjusted one, or one yield less another."
     if _YIELD_HEADER.match(header):
         raise InputError(f"{name}: '{header}' is a yield, and no spread. {remedy}")
-    keeps_rising = (changes > 0).mean() > _MOSTLY_RISING and logs.iloc[-1] - logs.iloc[0] > np.log(1.5)
-    if _INDEX_HEADER.match(header) or keeps_rising:
+    rise = logs.iloc[-1] - logs.iloc[0]
+    keeps_rising = (changes > 0).mean() > _MOSTLY_RISING and rise > np.log(1.5)
+    rises_quietly = changes.std() < _QUIET_MOVE and rise > np.log(2)
+    if _INDEX_HEADER.match(header) or keeps_rising or rises_quietly:
         raise InputError(
             f"{name} is an index of prices or returns by its name or its steady rise, and no spread. {remedy}"
         )
@@ -65,6 +69,14 @@ def check_bill_returns(place: str, returns: Array, per_year: float) -> None:
         )
 
 
+def check_default_rates(name: str, grade: str, mean_rate: float) -> None:
+    if mean_rate > _HIGHEST_DEFAULT_RATE and not grade.startswith("C"):
+        raise InputError(
+            f"{name} averages {percent(mean_rate)} for {grade}, far above any default rate outside CCC. Check its "
+            "unit, and that it holds no losses given default."
+        )
+
+
 def doubt_outcomes(name: str, monthly: pd.DataFrame, log: Log) -> None:
     """The next twelve months' `excess_return` overlaps its neighbours, and falls as `spread` then widens."""
     rows = monthly.reindex(pd.period_range(monthly.index[0], monthly.index[-1], freq="M"))
@@ -79,6 +91,8 @@ def doubt_outcomes(name: str, monthly: pd.DataFrame, log: Log) -> None:
             f"The returns in {name} follow the spread's change over the past twelve months more than over the next. "
             "Each row needs the next twelve months' return: move the column up by a year."
         )
+    elif _correlation(returns, -spread.diff(-12)) > _CLEARLY:
+        log.warn(f"The returns in {name} rise as its spread widens. Check their sign, and which column is the spread.")
 
 
 def _correlation(first: pd.Series, second: pd.Series) -> float:

@@ -107,7 +107,7 @@ class DefaultModel:
         "number", "E", "Short investment-grade bonds pay less and move more, as duration to the power -E.", _MARKET)
     flat_curve_spread: Rate | None = declare(
         "rate", "RATE", "The spread at which short and long bonds pay the same.", _MARKET,
-        low=0.001, high=0.5, default=0.034, part="maturity_elasticity", usual="bp")
+        low=0.001, high=0.5, default=0.0341, part="maturity_elasticity", usual="bp")
     constant_duration: bool = declare("switch", None, "The fund keeps its duration as time passes.", _MARKET)
 
     equity_premium: Rate | None = declare(

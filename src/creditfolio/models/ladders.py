@@ -43,7 +43,7 @@ class Ladders:
     dts: Array  # [bond]: duration to maturity times spread
     dts_to_call: Array  # [bond]
     cushion: Array  # [bond]: the log of its value to maturity over that to the call, at today's spread
-    lgd: Array  # [bond]: a fall in price costs no more than a default
+    lgd: Array  # [bond]: the most that a fall in price can cost
     beta: Array  # [bond]: the move in its log spread, for a move of 1 in its issuer's
 
     @classmethod

@@ -13,7 +13,7 @@ from creditfolio.problem.prepare import Problem
 from creditfolio.units import basis_points, percent
 
 ONLY_DEFAULT = "Only default risk is counted"
-CANNOT_LOSE = "The spread is at least the loss on default, so that in this model they cannot lose"
+CANNOT_LOSE = "The spread is at least the loss on default, so that in this model they gain even by defaulting"
 DISTRESSED = "Distressed, with a spread that their default probability does not explain"
 
 
@@ -53,7 +53,7 @@ def name_suspects(problem: Problem, earned: Array) -> None:
     doubt_long_horizon(problem, earned)
     cannot_lose, wide = suspects(problem, earned)
     remedy = "Shorten the horizon" if problem.model.horizon > 1 else "Leave them out"
-    _name_held(problem, earned, cannot_lose, CANNOT_LOSE, "Unable to lose in this model", remedy)
+    _name_held(problem, earned, cannot_lose, CANNOT_LOSE, "Gaining even by default, in this model", remedy)
     _name_held(problem, earned, wide, DISTRESSED, "Distressed", "Give them a pd of their own")
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from creditfolio.analysis.result import Later
-from creditfolio.analysis.spread_risk.positions import Positions, weighted
+from creditfolio.analysis.spread_risk.bond_weights import BondWeights, weighted
 from creditfolio.book import Book
 from creditfolio.errors import name_some
 from creditfolio.notes import Notes
@@ -24,24 +24,24 @@ _BANDS = ("under 1", "1 to 3", "3 to 5", "5 to 7", "7 to 10", "10 to 15", "15 or
 _GROUPINGS = ("rating", "sector", "maturity")
 
 
-def exposures(positions: Positions, notes: Notes) -> dict[str, Any]:
+def exposures(bond_weights: BondWeights, notes: Notes) -> dict[str, Any]:
     """The keys of a result: the two totals, and a table for each grouping."""
-    book = positions.book
-    totals = {name: float(each.sum()) for name, each in _figures(positions, positions.held).items()}
-    lacking = np.isnan(book.of_bonds("duration")) & (positions.held > 0)
-    if lacking.any() and not lacking[positions.held > 0].all():
+    book = bond_weights.book
+    totals = {name: float(each.sum()) for name, each in _figures(bond_weights, bond_weights.held).items()}
+    lacking = np.isnan(book.of_bonds("duration")) & (bond_weights.held > 0)
+    if lacking.any() and not lacking[bond_weights.held > 0].all():
         names = name_some(book.rows["issuer"][lacking].unique())
         notes.assume(f"There is no CS01 or duration times spread, for want of the duration of {names}.")
     if not lacking.all() and book.rows["maturity"].isna().all():
         notes.assume("With no maturities, the exposures by maturity go by duration.")
-    tables = {f"{grouping}_exposures": Later(partial(_table, positions, grouping)) for grouping in _GROUPINGS}
+    tables = {f"{grouping}_exposures": Later(partial(_table, bond_weights, grouping)) for grouping in _GROUPINGS}
     return {"cs01": totals["cs01"], "dts": totals["dts"], **tables}
 
 
-def _figures(positions: Positions, weights: Array) -> dict[str, Array]:
+def _figures(bond_weights: BondWeights, weights: Array) -> dict[str, Array]:
     """[bond]: the parts of each total. A benchmark's money is that of a portfolio as large as this one."""
-    book = positions.book
-    value = np.nan if positions.market_value is None else positions.market_value
+    book = bond_weights.book
+    value = np.nan if bond_weights.market_value is None else bond_weights.market_value
     return {
         "weight": weights,
         "cs01": weighted(weights, book.of_bonds("duration") * value * _BASIS_POINT),
@@ -49,18 +49,18 @@ def _figures(positions: Positions, weights: Array) -> dict[str, Array]:
     }
 
 
-def _table(positions: Positions, grouping: str) -> pd.DataFrame | None:
-    groups = _groups(positions.book, grouping)
+def _table(bond_weights: BondWeights, grouping: str) -> pd.DataFrame | None:
+    groups = _groups(bond_weights.book, grouping)
     if groups is None:
         return None
-    own = _figures(positions, positions.held)
+    own = _figures(bond_weights, bond_weights.held)
     columns = dict(own)
-    counts = positions.held > 0
-    if positions.benchmark is not None:
-        index = _figures(positions, positions.benchmark)
+    counts = bond_weights.held > 0
+    if bond_weights.benchmark is not None:
+        index = _figures(bond_weights, bond_weights.benchmark)
         columns |= {f"benchmark_{name}": index[name] for name in own}
         columns |= {f"active_{name}": own[name] - index[name] for name in own}
-        counts = counts | (positions.benchmark > 0)
+        counts = counts | (bond_weights.benchmark > 0)
     by_bond = pd.DataFrame(columns)[counts].dropna(axis=1)
     table = by_bond.groupby(groups[counts], observed=True).sum()
     table.index = pd.Index(table.index.astype(str), name=grouping)

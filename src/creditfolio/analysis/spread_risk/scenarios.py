@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditfolio.analysis.spread_risk.bond_weights import BondWeights, weighted
 from creditfolio.analysis.spread_risk.moves import CRISIS_SOURCE, SpreadMove, SpreadScenario
-from creditfolio.analysis.spread_risk.positions import Positions, weighted
 from creditfolio.book import Book
 from creditfolio.errors import InputError, name_some, suggest
 from creditfolio.holdings.cells.ratings import parse_rating
@@ -23,11 +23,11 @@ _LARGEST = 5  # contributors
 
 
 def scenario_losses(
-    positions: Positions, scenarios: Sequence[SpreadScenario], model: DefaultModel, notes: Notes
+    bond_weights: BondWeights, scenarios: Sequence[SpreadScenario], model: DefaultModel, notes: Notes
 ) -> dict[str, dict[str, Any]]:
     if not scenarios:
         return {}
-    book = positions.book
+    book = bond_weights.book
     lgd = 1 - book.of_bonds("recovery") * recovery_multiples(book, model, Notes())
     notes.assume(
         "A scenario moves spreads at once, and none below zero. Each bond is repriced with its full duration and any "
@@ -37,35 +37,35 @@ def scenario_losses(
         notes.assume(f"Past crises are each grade's widening in {CRISIS_SOURCE}, the same at every maturity.")
     found = {}
     for scenario in scenarios:
-        change = _spread_changes(positions, scenario, notes)
+        change = _spread_changes(bond_weights, scenario, notes)
         bonds = marked_bonds(book, book.of_bonds("duration"), change, lgd)
         doubled = np.full((len(change), 1), 2.0)  # twice a spread of `change` is wider by just that
-        found[scenario.name] = _figures(positions, scenario, bonds.marked_loss(doubled / 2, doubled).ravel())
+        found[scenario.name] = _figures(bond_weights, scenario, bonds.marked_loss(doubled / 2, doubled).ravel())
     return found
 
 
-def _figures(positions: Positions, scenario: SpreadScenario, by_bond: Any) -> dict[str, Any]:
-    book = positions.book
-    by_issuer = pd.Series(book.total(weighted(positions.held, by_bond)), book.names)
+def _figures(bond_weights: BondWeights, scenario: SpreadScenario, by_bond: Any) -> dict[str, Any]:
+    book = bond_weights.book
+    by_issuer = pd.Series(book.total(weighted(bond_weights.held, by_bond)), book.names)
     loss = float(by_issuer.sum())
     largest = by_issuer[by_issuer != 0].sort_values(key=np.abs, ascending=False, kind="stable").head(_LARGEST)
     return {
         "loss": loss,
-        "money": None if positions.market_value is None else loss * positions.market_value,
-        "benchmark_loss": None if positions.benchmark is None else weighted(positions.benchmark, by_bond).sum(),
+        "money": None if bond_weights.market_value is None else loss * bond_weights.market_value,
+        "benchmark_loss": None if bond_weights.benchmark is None else weighted(bond_weights.benchmark, by_bond).sum(),
         "contributors": largest,
         "period": scenario.period,
         "source": CRISIS_SOURCE if scenario.period else None,
     }
 
 
-def _spread_changes(positions: Positions, scenario: SpreadScenario, notes: Notes) -> Array:
+def _spread_changes(bond_weights: BondWeights, scenario: SpreadScenario, notes: Notes) -> Array:
     """[bond]."""
-    book = positions.book
+    book = bond_weights.book
     moves = [scenario.moves] * len(book.names) if isinstance(scenario.moves, SpreadMove) else None
     shift, multiple = np.array(moves or _by_issuer(book, scenario, notes))[book.issuer_of].T
     spread = np.maximum(book.credit_spreads(), 0)
-    if np.isnan(spread[(multiple != 1) & (positions.held > 0)]).any():
+    if np.isnan(spread[(multiple != 1) & (bond_weights.held > 0)]).any():
         book.require("spread")
     change = shift + np.where(multiple == 1, 0, spread * (multiple - 1))
     return np.asarray(np.where(change < -spread, -spread, change))

@@ -91,9 +91,13 @@ def square(
     return check_entries(matrix, wanted, source, unit_diagonal=noun != "sector"), source
 
 
-def sectors_of(book: Book) -> tuple[Index, list[str]]:
-    """Each issuer's position among the sectors, or -1 for none; and the sectors' names, as first spelled."""
+def sectors_of(book: Book, but: Sequence[str] = ()) -> tuple[Index, list[str]]:
+    """Each issuer's position among the sectors, or -1 for none; and the sectors' names, as first spelled.
+
+    The labels in `but`, in lower case, count as none.
+    """
     labels = pd.Series(book.labels("sector"), dtype="string").str.strip()
-    sector, _ = pd.factorize(labels.str.casefold())
+    folded = labels.str.casefold()
+    sector, _ = pd.factorize(folded.mask(folded.isin(but)))
     known = sector >= 0
     return sector, labels[known].groupby(sector[known]).first().tolist()

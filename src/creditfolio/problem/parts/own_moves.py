@@ -20,6 +20,7 @@ RISING_SPREADS = (0.02, 0.1)  # an issuer's own volatility rises with its spread
 QUOTED_SPREAD = 0.04  # at which it is the figure that was given
 
 
+_NO_SECTORS = ("other", "others", "unclassified", "unknown", "miscellaneous", "corporate", "corporates", "credit")
 _NORMAL = normal_rule(0.4, -5, 5)
 _SECANT_STEPS = 5
 _FIRST_STEP = 0.05  # in the log of a spread; no later one is over ten times as long
@@ -96,7 +97,7 @@ def _note_width(volatility: float, elasticity: float, notes: Notes) -> None:
 
 def _shared_sectors(book: Book, volatility: float, was_typed: bool, notes: Notes) -> Index:
     """[issuer]: its sector, counted from 1. One that shares its sector with no other has NO_SECTOR."""
-    sector, names = sectors_of(book)
+    sector, names = sectors_of(book, but=_NO_SECTORS)
     if not names:
         say = notes.warn if was_typed else notes.assume
         say(
@@ -108,6 +109,8 @@ def _shared_sectors(book: Book, volatility: float, was_typed: bool, notes: Notes
         f"The spreads of a sector move together, with a volatility of {percent(volatility, 0)} a year apart from the "
         f"market. The file has {counted(len(names), 'sector')}: {name_some(names)}."
     )
+    if was_typed:
+        notes.assume("Prices are convex in spreads, so sectors' moves also raise the expected price a little.")
     lacking = sector < 0
     if lacking.any():
         notes.assume(f"No sector is given for {name_some(book.names[lacking])}; each is a sector by itself.")

@@ -9,6 +9,7 @@ from creditfolio.notes import Doubt, Notes
 from creditfolio.numerics.arrays import Array
 from creditfolio.units import counted
 
+_HIGHEST_PRICE = 3.0  # of face value
 _MOST_OF_PRICE = 0.9  # a judgement: a price so near to the usual recovery says that this bond's will be lower
 
 
@@ -19,6 +20,11 @@ def recovery_multiples(book: Book, model: DefaultModel, notes: Notes) -> Array:
     price = np.full(len(book.rows), np.nan)
     if "price" in book.extras:
         price = book.extras["price"].to_numpy(float) / 100
+    if (absurd := price > _HIGHEST_PRICE).any():
+        notes.warn(
+            f"The price of {counted(absurd.sum(), 'bond')} cannot be per 100 of face, and is not used for recovery."
+        )
+        price = np.where(absurd, np.nan, price)
     unpriced = np.isnan(price)
     if unpriced.all():
         notes.assume("No bond has a price, so recovery is a share of market value, and not of face value.")

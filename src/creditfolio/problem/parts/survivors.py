@@ -38,11 +38,15 @@ def build_ladders(book: Book, lgd: Array, grades: Grades) -> Ladders:
 
 
 def marked_bonds(book: Book, duration: Array, spread: Array, lgd: Array) -> Ladders:
-    """A row for each bond, at this duration to worst and this spread."""
+    """A row for each bond, at this duration to worst and this spread. `lgd` is what it loses on default.
+
+    A recovery of face value makes that small at a low price, but does not stop the price from falling further.
+    """
+    most = np.maximum(lgd, 1 - book.of_bonds("recovery"))
     to_maturity = np.maximum(duration + book.of_bonds("extension"), 0)
     to_call = np.maximum(duration - book.of_bonds("shortening"), 0)
     cushion = book.of_bonds("call_crossing") * (to_maturity - to_call)
-    return replace(Ladders.single(to_maturity * spread, lgd), dts_to_call=to_call * spread, cushion=cushion)
+    return replace(Ladders.single(to_maturity * spread, most), dts_to_call=to_call * spread, cushion=cushion)
 
 
 def spreads_with_repayment(book: Book, grades: Grades) -> Array:

@@ -22,8 +22,8 @@ def note_unused(book: Book, model: DefaultModel, investor: Investor, notes: Note
     # The inputs, whether they have something to act on, and the reason if they have not.
     conditions = (
         (_EQUITY, investor.equity is not None, "no equity is part of this question"),
-        (_SHOCK, has_shock(model), "spreads do not move together"),
         (("spread_skew",), model.spread_dof is not None, "it skews the tails that --spread-dof gives"),
+        (_SHOCK, has_shock(model), "spreads do not move together"),
         (("constant_duration",), marks_to_market(model), "there are no downgrades or spread moves"),
         (("issuer_spread_elasticity",), model.issuer_spread_volatility, "it scales --issuer-spread-volatility"),
         (("flat_curve_spread",), model.maturity_elasticity, "it belongs to the curve that --maturity-elasticity gives"),

@@ -48,10 +48,14 @@ def reversion_sentence(result: Allocation) -> str:
         return ""
     today, long_run = levels
     state, move = ("tight", "widen") if today < long_run else ("wide", "narrow")
+    expects = f"so the model expects spreads to {move}"
+    if details_of(result).market_is_typical:
+        state = "near its typical level"
+        expects = "a mean that crises pull up, so the model still expects some widening"
     source = "judged by these issuers (--market-spreads)" if details_of(result).market_is_estimated else "as given"
     return (
         f"The market for these ratings is {state}: {basis_points(today)} {source}, against a long-run "
-        f"{basis_points(long_run)}, so the model expects spreads to {move}. Without that (--spread-reversion 0) it "
+        f"{basis_points(long_run)}, {expects}. Without that (--spread-reversion 0) it "
         f"would hold {percent(without, 0)}."
     )
 

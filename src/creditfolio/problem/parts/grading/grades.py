@@ -246,6 +246,10 @@ class Grades:
         self.notes.assume(f"Today's market is {origin} (--market-spreads): {_listed(self.market_spreads or {})}.")
         return -market.interpolated(self._market_levels, self._notches)
 
+    def mean_gap(self) -> float:
+        """log(long run / market) of the holdings' grades, averaged by value."""
+        return -float(self.book.numbers["weight"] @ market.interpolated(self._market_levels, self._notches))
+
     def market_and_long_run(self) -> tuple[float, float]:
         """Today's and the long run's spread for the holdings' grades and durations, each averaged by value."""
         book = self.book

@@ -10,14 +10,14 @@ from creditfolio.problem.variations.benchmark import benchmark_weights
 
 
 @dataclass(frozen=True, eq=False)
-class Positions:
+class BondWeights:
     book: Book
     held: Array  # [bond]: shares of the portfolio
     benchmark: Array | None
     market_value: float | None
 
     @classmethod
-    def of(cls, own: Book, joined: Book | None) -> "Positions":
+    def of(cls, own: Book, joined: Book | None) -> "BondWeights":
         book = joined or own
         held = book.numbers["weight"][book.issuer_of] * book.bond_share
         return cls(book, held, benchmark_weights(book), own.market_value)
