@@ -22,6 +22,7 @@ _VALUE = "|".join(
 )
 _FLAG = re.compile(rf"(?<![\w-])--(?P<name>[a-z]+(?:-[a-z]+)*)(?: (?P<value>{_VALUE}))?")
 _ASIDE = re.compile(r" \(--[a-z][^()]*\)|; --[a-z-]+(?=\))")
+_PLACEHOLDER = re.compile(r"(?:\w+=)?[A-Z]{4,}")
 _NUMBER_OR_QUOTED = re.compile(r"-?[\d.]+|'.*'|[A-Z]{4,}")
 
 _KEYWORDS = {"level": "levels", "scenario": "scenarios", "limit": "limits", "scheduler": "client", "column": "columns"}
@@ -113,13 +114,13 @@ def _as_control(flag: re.Match[str]) -> str:
     name, value = _parts(flag)
     if name == "preset":
         return "the market model"
-    return f"“{control(name)}” {value}" if value else f"“{control(name)}”"
+    return f"“{control(name)}” {value}" if value and not _PLACEHOLDER.fullmatch(value) else f"“{control(name)}”"
 
 
 def _as_words(flag: re.Match[str]) -> str:
     name, value = _parts(flag)
     words = "the market model" if name == "preset" else f"the setting “{label(name)}”"
-    if value and name != "preset":
+    if value and name != "preset" and not _PLACEHOLDER.fullmatch(value):
         words += f" at {value}"
     opens_sentence = flag.start() == 0 or flag.string.endswith(". ", 0, flag.start())
     return words[0].upper() + words[1:] if opens_sentence else words

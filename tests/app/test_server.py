@@ -113,7 +113,7 @@ def test_its_settings_come_back_as_they_left(ask, three):
     saved = ask("settings.toml", index, migration="none", risk_aversion="9", limit="duration<=5\n").body
     stored = tomllib.loads(saved.decode())
     assert (stored["benchmark"], "migration" in stored) == ("index.csv", False)
-    assert stored["limit"] == ["duration<=5", "dts within 5%"]
+    assert stored["limit"] == ["duration<=5", "dts within 2%"]
     files = index | {"settings": ("settings.toml", saved)}
     assert tomllib.loads(ask("settings.toml", files).body.decode()) == stored
     assert ask("reading", files).body["in_force"]["risk_aversion"] == "9"
@@ -132,7 +132,7 @@ def test_a_bare_number_is_in_the_unit_beside_its_field(ask):
 def test_trades_start_from_limits_that_todays_holdings_meet(ask):
     stored = saved(ask, allocation="50")
     found = [stored[key] for key in ("max-weight", "max-turnover", "trading-cost", "total-allocation", "limit")]
-    assert found == [["25%"], "10%", "30bp", "50%", ["dts within 5%"]]
+    assert found == [["25%"], "10%", "30bp", "50%", ["dts within 2%"]]
     assert ask("reading", allocation="50").body["in_force"]["max_weight"] == "25"
     assert not saved(ask, max_weight="none", keep_dts=False).keys() & {"max-weight", "limit", "total-allocation"}
 

@@ -13,14 +13,15 @@ from creditfolio.units import bounded_rate, plain_number
 GOAL, AMOUNT, KEEP_DTS = "goal", "amount", "keep_dts"
 OWN_CONTROLS = (GOAL, AMOUNT, KEEP_DTS)  # the page's, which are no settings
 GOALS = {"rebalance": "Rebalance", "invest": "Invest cash", "raise": "Raise cash"}
-PREFILLED = ("max_weight", "max_turnover", "trading_cost", "lot")
+PREFILLED = ("max_weight", "max_turnover", "max_trade", "trading_cost", "lot")
 
 # Judgements. The first two are shares of the fund.
 _ISSUER_CAP = 0.03
 _TURNOVER = 0.2
+_LARGEST_PURCHASE = "100%"  # of the holding
 _COST = "30bp"
 _LOT = "1000"
-_DTS_KEPT = "dts within 5%"
+_DTS_KEPT = "dts within 2%"
 
 
 def mandate(
@@ -35,6 +36,8 @@ def mandate(
     added: dict[str, Any] = {}
     if not is_own:
         starting = _starting_limits(portfolio, today, is_rebalancing=goal == "rebalance")
+        if goal != "raise" and "benchmark" not in given and (portfolio.bonds["market_value"] > 0).all() and today:
+            starting["max_trade"] = [_LARGEST_PURCHASE]  # which would forbid any bond that is not held
         added = {name: value for name, value in starting.items() if controls.get(name) != OFF}
     if goal != "rebalance":
         amount = _amount(controls.get(AMOUNT, ""))

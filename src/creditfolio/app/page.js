@@ -178,7 +178,7 @@ function showInForce(inForce) {
     if (field.type === "checkbox") field.checked = value === true;
     else if (field.options) field.options[0].text = value ? `(${value})` : "";
     else if ("prefilled" in field.dataset) field.value = value.replaceAll("\n", "; ");
-    else field.placeholder = value;
+    else field.placeholder = value || (field.dataset.hint ?? "");
   }
   for (const slider of all("[data-for]").filter((each) => each !== document.activeElement)) {
     if (slider.dataset.for in inForce) slider.value = parseFloat(inForce[slider.dataset.for]) || 0;

@@ -31,11 +31,12 @@ _FIELDS = {"rating_mix": ("AAA", "AA", "A", "BBB", "BB", "B", "CCC"), "curve": (
 _HELP = {  # where that of the flag speaks of how to type it
     "allocation": "The share of your wealth that these bonds are today.",
     "risk_aversion": "How much you mind losses. At 5, an even chance of losing 10% needs a prize of 20%.",
-    "rating_mix": "The fund's share in each rating, from its fact sheet. Type it, paste it below, or choose a file.",
+    "rating_mix": "The fund's share in each rating, from its fact sheet. Type it, paste it, or choose a file.",
     "curve": "Government yields on the date of the holdings. Two or three are enough; or choose a file.",
     "risk_free": "One yield for every maturity. A curve is better.",
     "max_weight": "The most in one issuer, as a share of wealth.",
     "max_turnover": "The most that purchases and sales may add up to, as a share of wealth.",
+    "max_trade": "The most to buy of a bond: a share of its holding, such as 25%, or a face value.",
     "trading_cost": "On each unit bought or sold.",
     "limit": "One to a line, such as sector:Energy<=10% or 3<=duration<=5.",
 }

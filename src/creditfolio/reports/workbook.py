@@ -20,7 +20,8 @@ MOST_ROWS = 1_048_575  # under the header
 _MOST_CHARACTERS = 32_767
 _WIDEST = 100  # characters; longer text wraps
 _PAGE = 125  # characters across a landscape page in print that is easy to read
-_SHRUNK_PAGE = 200  # and in the smallest print that can be read; a wider table takes more pages
+_SHRUNK_PAGE = 215  # and in the smallest print that can be read; a wider table takes more pages
+_UPRIGHT_PAGE = 160  # across a portrait page in that print, which holds twice the rows
 _NARROWEST = 36  # characters, to which a text column may be narrowed to save a page
 _PADDING = 3  # characters beside a cell's own: its indent, and room for wide letters
 _LINE_HEIGHT = 15  # points
@@ -120,9 +121,11 @@ def _fill(sheet: Any, sections: Sequence[Section], style: Any) -> None:
         _write_table(sheet, top, columns, widths, runs, style)
         top += len(section.table) + 2
     sheet.set_margins(0.4, 0.4, 0.5, 0.6)
-    sheet.set_landscape()
+    across = sum(widths) + _PADDING * len(widths)
+    if across > _UPRIGHT_PAGE:
+        sheet.set_landscape()
     sheet.set_footer("&L&A&RPage &P of &N")
-    sheet.fit_to_pages(math.ceil((sum(widths) + _PADDING * len(widths)) / _SHRUNK_PAGE), 0)
+    sheet.fit_to_pages(math.ceil(across / _SHRUNK_PAGE), 0)
     if not is_shared:
         sheet.freeze_panes(1, 0)
         sheet.repeat_rows(0)
@@ -154,7 +157,7 @@ def _write_across(sheet: Any, row: int, first: int, widths: list[int], text: str
     if len(widths) > first + 1:
         sheet.merge_range(row, first, row, len(widths) - 1, "", style)
     _write_text(sheet, row, first, text, style)
-    width = sum(widths[first:]) + _PADDING * (len(widths) - first - 1)
+    width = sum(widths[first:]) + _PADDING * (len(widths) - first) - 2
     return len(textwrap.wrap(text, width)) if len(text) > width else 1
 
 

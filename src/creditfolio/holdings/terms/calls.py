@@ -150,10 +150,11 @@ def to_worst(
         typical = np.nan_to_num(_typical_of_grade(yields, ratings), nan=np.nanmedian(yields))
         if (unknown := above_par & (yields > typical + _ABOVE_PEERS)).any():
             size, names = describe(unknown)
-            log.warn(
+            doubt = (
                 f"The yield to maturity is likely to overstate the spread of {size} priced above par yet yielding far "
                 f"more than the rest, as before a call: {names}. {_NOT_BOUGHT}"
             )
+            log.warn(Doubt(doubt, describe.share(unknown)))
     return Worst(worst, called, unknown)
 
 

@@ -14,6 +14,7 @@ from creditfolio.holdings.cells.numbers import figure, is_blank
 from creditfolio.holdings.formats.grid import Cell, to_text
 from creditfolio.holdings.tables.typed_columns import Table
 from creditfolio.holdings.words import says
+from creditfolio.notes import Doubt
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.units import counted
 
@@ -123,10 +124,11 @@ def explain(table: Table, maturities: Maturities, as_of: date | None) -> str:
     """Warn of the maturities that could not be read. Returns what the user can do about that, or ''."""
     cells, log = table.raw("maturity"), table.log
     if maturities.endless.any():
-        log.warn(
+        doubt = (
             f"No true maturity for {counted(maturities.endless.sum(), 'bond')} (perpetual, or a date such as 31 "
             f"December 2049): {_PERPETUAL_YEARS:g} years is used, and a missing yield is the coupon over the price."
         )
+        log.warn(Doubt(doubt, float(maturities.endless.mean())))
     unknown = np.isnan(maturities.days) & np.isnan(maturities.years) & ~maturities.endless
     unread = (
         [row for row in np.flatnonzero(unknown).tolist() if not is_blank(cells[row])] if "maturity" in table else []

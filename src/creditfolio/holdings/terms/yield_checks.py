@@ -7,6 +7,7 @@ from creditfolio.holdings.terms import bond_math
 from creditfolio.holdings.terms.coupons import Coupons
 from creditfolio.holdings.terms.describer import Describer
 from creditfolio.holdings.terms.prices import Prices
+from creditfolio.notes import Doubt
 from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.units import counted
 
@@ -55,10 +56,11 @@ def check_stated(
     if (odd := compared & (np.abs(below) > slack) & ~callable_).any():
         size, names = describe(odd)
         log.check(_CHECK, "failed", f"They differ by over a point for {odd.sum():,} of {count}.")
-        log.warn(
+        doubt = (
             f"'{header}' is over a point from the yield that price, coupon and maturity give for {size}: {names}. It "
             "is used, and is right where a coupon will reset or a bond is repaid early. If not, correct it."
         )
+        log.warn(Doubt(doubt, describe.share(odd)))
     else:
         log.check(_CHECK, "passed", f"They agree to a point, or differ as a call would make them, for {count}.")
     return stated
@@ -68,16 +70,18 @@ def warn_of_yields(table: Table, yields: Array, used: Mask, no_coupon: Mask, des
     """Of the yields that are `used`, name those priced for default, and those of nothing unlike the rest."""
     if (capped := used & (yields >= HIGHEST_YIELD)).any():
         size, names = describe(capped)
-        table.log.warn(
+        doubt = (
             f"The yield is cut to {HIGHEST_YIELD:.0%} for {size} priced for default, where a yield to maturity "
             f"means nothing: {names}. Give them a pd of their own, or remove them."
         )
+        table.log.warn(Doubt(doubt, describe.share(capped)))
     idle = used & (yields < _NEAR_ZERO)
     if idle.any() and np.nanmedian(yields) <= _LOW_RATES:
         idle &= no_coupon | (yields < -_LOW_RATES)
     if idle.any():
         size, names = describe(idle)
-        table.log.warn(
+        doubt = (
             f"The yield is about zero or less for {size}, unlike the rest: {names}. It is used, but may stand for a "
             "missing yield or coupon, or a call. Correct it, or give them a spread."
         )
+        table.log.warn(Doubt(doubt, describe.share(idle)))

@@ -7,6 +7,7 @@ import numpy as np
 from creditfolio.book import Book
 from creditfolio.errors import name_some
 from creditfolio.models.ladders import Ladders
+from creditfolio.notes import Doubt
 from creditfolio.numerics.arrays import Array
 from creditfolio.problem.parts.grading.grades import Grades
 from creditfolio.units import counted
@@ -20,7 +21,8 @@ def build_ladders(book: Book, lgd: Array, grades: Grades) -> Ladders:
     negative = spread < 0
     if negative.any():
         names = book.names[np.unique(book.issuer_of[negative])]
-        notes.warn(f"A spread below zero cannot move in proportion, and stays put: {name_some(names)}.")
+        doubt = f"A spread below zero cannot move in proportion, and stays put: {name_some(names)}."
+        notes.warn(Doubt(doubt, book.share_of_value(negative)))
     spread = np.maximum(spread, 0)
     duration = book.of_bonds("duration")
     kept = "today's duration"

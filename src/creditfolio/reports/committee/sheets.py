@@ -51,7 +51,7 @@ def sheets(findings: Findings, tables: Mapping[str, pd.DataFrame]) -> dict[str, 
             ("Exposure to spreads by maturity", findings.risk.maturity_exposures),
         ),
         "Issuers": _in_words(_issuers(findings, tables["Issuers"])),
-        "Holdings": _in_words(tables["Holdings"]),
+        "Holdings": _in_words(_without_idle_names(tables["Holdings"])),
     }
     if findings.optimization:
         parts["Trades"] = sections(
@@ -106,7 +106,15 @@ def _orders(orders: pd.DataFrame) -> pd.DataFrame:
     """A bond that is not held keeps all its figures, so that the sheet can be applied as a list of trades."""
     if (orders["weight_before"] == 0).any():
         return orders
-    return orders[[column for column in _ORDER_COLUMNS if column in orders]]
+    return _without_idle_names(orders[[column for column in _ORDER_COLUMNS if column in orders]])
+
+
+def _without_idle_names(bonds: pd.DataFrame) -> pd.DataFrame:
+    """Beside an identifier, names that give no coupon or date only repeat the issuer's."""
+    if {"name", "identifier"} <= {*bonds.columns} and bonds["identifier"].notna().all():
+        tells_terms = bonds["name"].astype(str).str.contains(r"\d[./%]").mean() > 0.5
+        return bonds if tells_terms else bonds.drop(columns="name")
+    return bonds
 
 
 def _inputs(table: pd.DataFrame | None) -> pd.DataFrame | None:

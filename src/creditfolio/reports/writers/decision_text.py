@@ -18,7 +18,8 @@ def allocation_headline(result: Allocation) -> str:
     if found is None:
         return _answer(result)
     low, high = (f"{found[end]:.0%}" for end in ("low", "high"))
-    reach = f"it could be from {low} to {high}" if low != high else f"it stays at {low}"
+    subject = "the share in bonds" if result.equity else "it"
+    reach = f"{subject} could be from {low} to {high}" if low != high else f"{subject} stays at {low}"
     return f"{_answer(result)} Within the fit's uncertainty {reach}."
 
 

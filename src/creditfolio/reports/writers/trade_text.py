@@ -1,6 +1,7 @@
 """The optimiser's result, in words."""
 
 import math
+import re
 
 import pandas as pd
 
@@ -22,6 +23,7 @@ from creditfolio.reports.phrases import (
 from creditfolio.reports.writers.tracking_text import matched, tracking_tables
 from creditfolio.units import basis_points, counted, percent
 
+_TERMS = re.compile(r"\d(?!\d*A\b)")  # a coupon or a date in a name, but not 144A
 _LARGEST = 4  # trades of each side, in brief
 _CASH = (
     ("Before", "before", 1),
@@ -171,7 +173,7 @@ def _trades(result: Optimization, side: str, trades: pd.DataFrame) -> TextTable:
 
 def _bond(trade: pd.Series) -> str:
     """Its own name; or its issuer's, with the coupon and the maturity, or else the duration."""
-    if pd.notna(name := trade.get("name")) and any(map(str.isdigit, str(name))):
+    if pd.notna(name := trade.get("name")) and _TERMS.search(str(name)):
         return str(name)
     coupon, years, duration = (trade.get(key, math.nan) for key in ("coupon", "maturity", "duration"))
     term = or_none(years, "{:.1f}y".format, or_none(duration, "(duration {:.1f})".format, ""))
