@@ -9,7 +9,7 @@ from pytest import approx
 from two_issuers import model
 
 import creditfolio as cf
-from creditfolio.models.ladders import Ladders
+from creditfolio.models.bonds.ladders import Ladders
 
 FRAME = ladders()
 WEIGHT = (FRAME["market_value"] / FRAME["market_value"].sum()).to_numpy()

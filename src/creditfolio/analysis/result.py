@@ -34,7 +34,7 @@ class Figures(Mapping[Any, Value]):
         if isinstance(key, str) and key not in self._items:
             with suppress(ValueError):
                 key = float(key)
-        return _handed_out(self._items[key])
+        return _handed_out(_computed(self._items, key))
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._items)
@@ -43,7 +43,10 @@ class Figures(Mapping[Any, Value]):
         return len(self._items)
 
     def __repr__(self) -> str:
-        return repr(self._items)
+        return repr(dict(self))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"_items": dict(self)}
 
 
 class Later:
@@ -97,10 +100,7 @@ class Result:
             values = vars(self).get("_values", {})
             if name not in values:
                 raise AttributeError(f"{type(self).__name__} has no '{name}'")
-            if isinstance(values[name], Later):
-                with speaking("terminal"):  # what is kept has flags, which any reader's terms can replace
-                    values[name] = _frozen(values[name].compute())
-            return _handed_out(_for_reader(name, values[name]))
+            return _handed_out(_for_reader(name, _computed(values, name)))
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A result cannot be changed.")
@@ -172,6 +172,13 @@ def _frozen(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _computed(values: dict[Any, Any], key: Any) -> Any:
+    if isinstance(value := values[key], Later):
+        with speaking("terminal"):  # what is kept has flags, which any reader's terms can replace
+            values[key] = _frozen(value.compute())
+    return values[key]
 
 
 def _for_reader(name: str, value: Any) -> Any:

@@ -141,7 +141,7 @@ def risk(
         largest_contributors=Later(at_headline.largest),
         _headline_tables=Later(lambda: parts.tables_with(at_headline.shortfalls[0])),
         contribution_error=Later(parts.error),
-        standard_errors=errors and Later(lambda: errors | {"contributions": parts.standard_errors()}),
+        standard_errors=errors and errors | {"contributions": Later(parts.standard_errors)},
         details=Details(
             Asked(portfolio, problem.model, problem.investor),
             currency=problem.book.reading.currency,

@@ -26,6 +26,7 @@ from creditfolio.units import counted
 
 TILE_ROWS = 256  # so many rows' probabilities stay in the processor's cache
 _COMPILED_RUN = 2**17  # rows times nodes in one call of the kernel
+_LOOSE_TOLERANCE = 0.01
 _FEW_ISSUERS = 100  # below this many effective issuers, one recovery shows in the distribution function
 
 
@@ -74,7 +75,7 @@ class Conditional:
         outcomes = model.outcomes
         spreads = outcomes.spreads
         self._common_multiplier = spreads.common_multiplier(nodes.shock[::cell] if spreads.volatility else np.zeros(1))
-        self._own_points, self.own_weights = gauss_hermite(_own_points(float(outcomes.own_volatility.max()), spec))
+        self._own_points, self.own_weights = gauss_hermite(_own_points(model, spec))
         recovery = _recovery_rule(model, spec, self.compiled)
         self._on_default = DefaultLosses(outcomes, recovery, self._market, model.target_error)
         surviving_states = outcomes.ratio.shape[1] * len(model.sector_rule.points)
@@ -265,8 +266,15 @@ def _recovery_rule(model: LossModel, spec: NodeSpec, compiled: bool) -> Recovery
     return RecoveryRule(model.outcomes, count, even, by_score=model.owner is not None)
 
 
-def _own_points(volatility: float, spec: NodeSpec) -> int:
-    """How many values an issuer's own spread noise takes: three leave 1e-4 of its variance at a volatility of 25%."""
+def _own_points(model: LossModel, spec: NodeSpec) -> int:
+    """How many values an issuer's own spread noise takes.
+
+    At a volatility of 25%, three leave 1e-4 of the spread's mean square, and two 5e-3.
+    """
+    volatility = float(model.outcomes.own_volatility.max())
     if not volatility:
         return 1
-    return max(round((2 + 4 * volatility + 6 * math.sqrt(spec.concentration)) * spec.resolution), 3)
+    for_large_holdings = 6 * math.sqrt(spec.concentration)
+    if model.sampled and model.target_error >= _LOOSE_TOLERANCE:
+        return max(round(1.3 + 3 * volatility + for_large_holdings), 2)
+    return max(round((2 + 4 * volatility + for_large_holdings) * spec.resolution), 3)

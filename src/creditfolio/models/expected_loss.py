@@ -17,7 +17,7 @@ from creditfolio.models.nodes.spacing import copula_scales
 from creditfolio.models.outcomes import Outcomes
 from creditfolio.models.recovery import RecoveryRule
 from creditfolio.models.spreads import lognormal
-from creditfolio.numerics.arrays import Array, Index, distinct_rows
+from creditfolio.numerics.arrays import Array, Floats, Index, distinct_rows
 from creditfolio.numerics.threads import in_order, slices
 
 _MOST_REACH = 7.0  # deviations; the weight beyond is 1e-12
@@ -30,7 +30,7 @@ _CALL_KINK_ERROR = 2e-2  # likewise from a call, whose kink lies near today's sp
 _SHORTEST_STEP = 0.02
 _LONGEST_STEP = 0.5
 _LEAST_SINGLE = 1e-37  # about the least that single precision can divide by
-_TILE_SIZE = 2**16  # bonds times states times points at once
+_TILE_SIZE = 2**17  # bonds times states times points at once
 
 
 def expected_losses(factors: Factors, outcomes: Outcomes, levels: Array, error: float, dtype: Any) -> Array:
@@ -115,7 +115,7 @@ class _LossIntegrals:
             return self._typical[rows, states].sum(1)
         apart = lognormal(outcomes.apart_volatility[rows, None], self._apart_points)
         multipliers = apart[:, :, None] * self._common
-        loss = outcomes.survivor_loss(rows, multipliers.reshape(len(rows), -1).astype(self._dtype))
+        loss = self._survivor_loss(rows, multipliers.reshape(len(rows), -1))
         loss = loss.reshape(*loss.shape[:2], *multipliers.shape[1:])
         loss = np.matmul(self._apart_weights.astype(self._dtype), loss)  # [row, state, point or 1]
         if outcomes.spreads.volatility:
@@ -123,6 +123,15 @@ class _LossIntegrals:
         else:
             chance = outcomes.probability[rows, states, None]
         return np.einsum("isn,isn->is", np.broadcast_to(chance, loss.shape), loss).sum(1, dtype=float)
+
+    def _survivor_loss(self, rows: Index, multipliers: Array) -> Floats:
+        """[row, state, multiplier]."""
+        if self._dtype == np.float64:
+            return self._outcomes.survivor_loss(rows, multipliers)
+        from creditfolio.models.bonds.kernels import survivor_losses
+
+        ratio, multipliers32 = (each.astype(np.float32) for each in (self._outcomes.ratio[rows], multipliers))
+        return survivor_losses(self._outcomes.ladders, rows, ratio, multipliers32, tabulated=False).T.copy()
 
     def _joint_chances(self, rows: Index, states: slice, market_correlation: float) -> Array:
         """[row, state, point]: the chance of each state and point, for a normal so correlated with the market."""

@@ -19,6 +19,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 from creditfolio.models.nodes.rules import QuadratureRule
 from creditfolio.models.outcomes import Outcomes
 from creditfolio.numerics.arrays import Array, Bits, Floats, Index, padded
+from creditfolio.numerics.splines import EvenSplines
 
 NEGLIGIBLE_LOADING = 1e-7  # a loading whose square is lost in rounding
 _LEAST_VARIANCE = 1e-13  # an issuer's own variance below this is rounding, and counts as none
@@ -177,13 +178,11 @@ def student_quantile(dof: float, probability: Array) -> Array:
     """Student's quantiles. SciPy takes microseconds for each, so many are read off a spline, good to 1e-9."""
     if probability.size <= _SPLINE_POINTS:
         return np.asarray(stdtrit(dof, probability))
-    from scipy.interpolate import CubicSpline
-
     score = ndtri(probability)
     # The lower half serves both, by symmetry. The arcsinh of a quantile is nearly a parabola in the normal score.
     grid = np.linspace(-np.abs(score).max() - 0.01, 0.01, _SPLINE_POINTS)
-    spline = CubicSpline(grid, np.arcsinh(stdtrit(dof, ndtr(grid))))
-    return -np.sign(score) * np.sinh(spline(-np.abs(score)))
+    spline = EvenSplines(grid[0], grid[-1], np.arcsinh(stdtrit(dof, ndtr(grid)))[:, None])
+    return -np.sign(score) * np.sinh(spline.at(-np.abs(score), np.zeros(1, np.intp))[..., 0])
 
 
 def principal_axes(loadings: Array, importance: Array) -> Array:

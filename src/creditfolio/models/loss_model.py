@@ -110,6 +110,11 @@ class LossModel:
         """Whether sampled nodes go through the kernel. Two fixed outcomes would not repay loading it."""
         return self.factors.closed_form and not self.outcomes.plain and math.isfinite(self.copies)
 
+    @property
+    def tabulates(self) -> bool:
+        """Whether kernels may read survivors' losses off `Ladders.curves`, whose error random moves dwarf."""
+        return self.outcomes.has_random_spreads
+
     @cached_property
     def sector_rule(self) -> SectorRule:
         if not self.outcomes.sectors:

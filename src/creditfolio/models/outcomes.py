@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from creditfolio.models.ladders import Ladders
+from creditfolio.models.bonds.ladders import Ladders
 from creditfolio.models.spreads import SpreadMoves
 from creditfolio.numerics.arrays import Array, Index
 

@@ -8,7 +8,7 @@ score matters, Gauss-Hermite in e.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,13 @@ from scipy.special import betainc, betaincinv, ndtr
 from creditfolio.models.nodes.rules import beta_rule, normal_rule
 from creditfolio.models.outcomes import Outcomes
 from creditfolio.numerics.arrays import Array, Index, distinct_rows
+from creditfolio.numerics.splines import EvenSplines
 
 _LARGEST_SCORE = 8.0  # the normal tail beyond is lost in rounding
 _EVEN_REACH = 5  # even scores cover so many deviations on each side; the weight beyond is 6e-7
 _MOST_HERMITE_POINTS = 200  # NumPy's weights overflow at about twice as many
 _GRID_STEP = 3  # in a recovery's score, over the root of the tolerance: straight lines then leave a tenth of that
+_REMEMBERED = 8  # tables of quantiles
 _MOST_KEPT = 2**23  # numbers, in the tables of losses that are kept for the kernel
 
 
@@ -94,22 +96,25 @@ class _LossByScore:
     """Each beta law's loss given default as a cubic spline in the recovery's normal score. Beta quantiles are slow."""
 
     def __init__(self, a: Array, b: Array, count: int) -> None:
-        from scipy.interpolate import CubicSpline
-
-        knots = 65 + 16 * min(count, 60)  # more with the rule's points, so that refining tests the spline too
-        self._knots = np.linspace(-_LARGEST_SCORE, _LARGEST_SCORE, knots)
-        losses = betaincinv(a, b, ndtr(-self._knots)[:, None])
-        self._coefficients = CubicSpline(self._knots, losses).c  # [power, piece, law]
+        knots = 65 + 16 * min(max(count, 4), 60)  # more with the rule's points, so that refining tests the spline too
+        self._splines = EvenSplines(-_LARGEST_SCORE, _LARGEST_SCORE, losses_by_score(a, b, _LARGEST_SCORE, knots))
 
     def at(self, laws: Index, scores: Array) -> Array:
         """[row, point, node] from each row's law and `scores` [point, node]. Only the laws asked for are evaluated."""
-        scores = np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE)
-        piece = np.minimum(np.searchsorted(self._knots, scores, "right") - 1, len(self._knots) - 2)
-        offset = (scores - self._knots[piece])[..., None]
         distinct, like = np.unique(laws, return_inverse=True)
-        cubic, square, linear, constant = self._coefficients[:, :, distinct][:, piece]
-        values = ((cubic * offset + square) * offset + linear) * offset + constant
+        values = self._splines.at(np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE), distinct)
         return np.clip(np.moveaxis(values, -1, 0), 0, 1)[like]
+
+
+def losses_by_score(a: Array, b: Array, reach: float, count: int) -> Array:
+    """[score, law]: the loss given default at so many even scores of the recovery, out to `reach` on each side."""
+    return _remembered_losses(a.tobytes(), b.tobytes(), reach, count)
+
+
+@lru_cache(_REMEMBERED)
+def _remembered_losses(a: bytes, b: bytes, reach: float, count: int) -> Array:
+    """Under a recovery of face value every issuer has its own law, and every variation of a question asks for them."""
+    return np.asarray(betaincinv(np.frombuffer(a), np.frombuffer(b), ndtr(-np.linspace(-reach, reach, count))[:, None]))
 
 
 class DefaultLosses:

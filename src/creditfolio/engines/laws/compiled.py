@@ -14,6 +14,7 @@ from creditfolio.engines.laws import kernels
 from creditfolio.engines.laws.base import ConditionalLaws, LossFunction
 from creditfolio.engines.laws.choice import COMPILED_ORDER
 from creditfolio.engines.laws.kernels import Integrand, Latent, Points
+from creditfolio.models.bonds.kernels import survivor_losses
 from creditfolio.models.conditional import Conditional
 from creditfolio.numerics.arrays import Array, Floats, Index, padded
 from creditfolio.numerics.threads import slices
@@ -52,11 +53,9 @@ class CompiledLaws(ConditionalLaws):
         default_loss, default_weight = given.default_losses_on_grid(columns, dtype)
         multipliers = given.multipliers(columns, nodes)
         ratio = given.sector_multipliers(columns)[:, :, None] * given.model.outcomes.ratio[columns, None]
-        survivor_loss = kernels.survivor_losses(
-            given.model.outcomes.ladders.of(columns),
-            cast(ratio.reshape(len(columns), -1)),
-            cast(multipliers.reshape(len(columns), -1)),
-        )
+        by_state, by_place = (cast(each.reshape(len(columns), -1)) for each in (ratio, multipliers))
+        ladders = given.model.outcomes.ladders
+        survivor_loss = survivor_losses(ladders, columns, by_state, by_place, tabulated=given.model.tabulates)
         return cls(
             given.worst[rows],
             given.issuer_starts(rows),

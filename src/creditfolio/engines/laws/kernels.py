@@ -20,14 +20,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from creditfolio.engines.laws.base import LEAST_EXPONENT, PRODUCT_RUN
-from creditfolio.models.ladders import Ladders, MarkedBonds
 from creditfolio.numerics.arrays import Array, Floats
-from creditfolio.numerics.compiled import helper, kernel, subroutine
+from creditfolio.numerics.compiled import kernel, subroutine
 from creditfolio.numerics.elementary import Real, exponential, normal_cdf
 
 _STATES_AT_ONCE = 6  # in one pass over the rows, which then loads and stores each sum less often
 _CACHE_LINE = 64  # bytes
-_TOTAL_LOSS = -30.0  # a value of exp(-30) is none
 
 
 class Latent(NamedTuple):
@@ -60,73 +58,6 @@ class Integrand(NamedTuple):
     about: Floats
     exposure: Floats
     worst: Floats
-
-
-@helper
-def marked_loss(dts: Real, dts_to_call: Real, cushion: Real, lgd: Real, multiplier: Real) -> Real:
-    """What a surviving bond loses when its spread is multiplied. See `Ladders`."""
-    real = type(dts)
-    narrowing = real(1) - multiplier
-    log_value = min(cushion + dts * narrowing, dts_to_call * narrowing) - min(cushion, real(0))
-    return min(real(1) - exponential(max(log_value, real(_TOTAL_LOSS))), lgd)
-
-
-def survivor_losses(ladders: Ladders, ratio: Floats, multipliers: Floats) -> Floats:
-    """[place, state, row], where spreads are multiplied by ratio [row, state] times multipliers [row, place]."""
-    out = np.empty((multipliers.shape[1], ratio.shape[1], len(ratio)), ratio.dtype)
-    bonds = ladders.terms(ratio.dtype)
-    ratio = ladders.bond_multipliers(ratio)
-    multipliers = ladders.bond_multipliers(multipliers)
-    if ladders.are_single:
-        _single_losses(bonds, ratio.T.copy(), multipliers.T.copy(), out)
-    else:
-        _ladder_losses(bonds, ratio, multipliers, out)
-    return out
-
-
-@kernel
-def _single_losses(bonds: MarkedBonds, ratio: Floats, multipliers: Floats, out: Floats) -> None:
-    """`ratio` is [state, row] and `multipliers` [place, row]."""
-    _, _, dts, dts_to_call, cushion, lgd, _ = bonds
-    places, states, rows = out.shape
-    for place in range(places):
-        for state in range(states):
-            for row in range(rows):
-                move = ratio[state, row] * multipliers[place, row]
-                out[place, state, row] = marked_loss(dts[row], dts_to_call[row], cushion[row], lgd[row], move)
-
-
-@subroutine
-def add_marked_losses(bonds: MarkedBonds, bond: int, moves: Floats, losses: Floats) -> None:
-    """Add what this bond costs its row when its spread is multiplied by each of the `moves`."""
-    share = bonds.share[bond]
-    dts, dts_to_call = bonds.dts[bond], bonds.dts_to_call[bond]
-    cushion, lgd = bonds.cushion[bond], bonds.lgd[bond]
-    for move in range(len(moves)):
-        losses[move] += share * marked_loss(dts, dts_to_call, cushion, lgd, moves[move])
-
-
-@kernel
-def _ladder_losses(bonds: MarkedBonds, ratio: Floats, multipliers: Floats, out: Floats) -> None:
-    """`ratio` is [bond, state] and `multipliers` [bond, place].
-
-    Rows differ in their number of bonds, so here the inner loop runs over the moves of one bond's spread.
-    """
-    places, states, rows = out.shape
-    moves = np.empty(states * places, out.dtype)
-    losses = np.empty(len(moves), out.dtype)
-    for row in range(rows):
-        for move in range(len(losses)):
-            losses[move] = 0
-        for bond in range(bonds.starts[row], bonds.starts[row + 1]):
-            for state in range(states):
-                times = ratio[bond, state]
-                for place in range(places):
-                    moves[np.uintp(state * places + place)] = times * multipliers[bond, place]
-            add_marked_losses(bonds, bond, moves, losses)
-        for state in range(states):
-            for place in range(places):
-                out[place, state, row] = losses[np.uintp(state * places + place)]
 
 
 @subroutine

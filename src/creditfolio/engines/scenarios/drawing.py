@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from creditfolio.engines.laws.kernels import add_marked_losses
-from creditfolio.models.ladders import MarkedBonds
-from creditfolio.models.spreads import LARGEST_LOG
+from creditfolio.models.bonds.kernels import add_marked_losses, read_curve
+from creditfolio.models.bonds.ladders import MarkedBonds
 from creditfolio.numerics.arrays import Array, Bits, Floats, Index
 from creditfolio.numerics.compiled import kernel, subroutine
-from creditfolio.numerics.elementary import exponential, hashed_normal
+from creditfolio.numerics.elementary import hashed_normal
 
 SCORES = 8.0  # a table of recoveries covers normal scores this far from zero
 AT_ONCE = 6  # factors or thresholds in one pass over the scenarios. Their arrays are padded to a multiple of it.
@@ -32,6 +31,7 @@ class DrawnRows(NamedTuple):
     own_volatility: Floats
     sector: Index
     bonds: MarkedBonds
+    curves: Floats  # those of `Ladders`, or none
 
 
 class Defaults(NamedTuple):
@@ -112,19 +112,6 @@ def _fill_defaults(
         loss[scenario] = forgone[row, state] + reinvested[state] * severity
 
 
-@subroutine
-def _add_survivor_losses(bonds: MarkedBonds, row: int, log_move: Floats, move: Floats, losses: Floats) -> None:
-    """Add what this row loses when its log spread moves so. `move` is room to work in."""
-    largest = np.float32(LARGEST_LOG)
-    beta = np.float32(0)
-    for bond in range(bonds.starts[row], bonds.starts[row + 1]):
-        if bonds.beta[bond] != beta:
-            beta = bonds.beta[bond]
-            for scenario in range(len(move)):
-                move[scenario] = exponential(min(max(beta * log_move[scenario], -largest), largest))
-        add_marked_losses(bonds, bond, move, losses)
-
-
 @kernel
 def draw_losses(
     holdings: DrawnRows,
@@ -148,7 +135,7 @@ def draw_losses(
     move = np.empty(count, np.float32)
     marked = np.empty(count, np.float32)
     loss = np.empty(count)
-    defaulted = np.empty(count, np.uint32)
+    listed = np.empty(count, np.uint32)
     for line in range(len(rows)):
         row = rows[line]
         own = holdings.own_volatility[row]
@@ -172,7 +159,10 @@ def draw_losses(
         shared = scenarios.log_multiplier[holdings.sector[row]]
         for scenario in range(count):
             log_move[scenario] += shared[scenario]
-        _add_survivor_losses(holdings.bonds, row, log_move, move, marked)
+        if len(holdings.curves):
+            read_curve(holdings.curves[row], log_move, listed, marked)
+        else:
+            add_marked_losses(holdings.bonds, row, log_move, move, marked)
 
         barrier = defaults.levels[row, -1]
         usual = defaults.forgone[row, 0] + defaults.reinvested[0] * defaults.lgd[row]
@@ -180,7 +170,7 @@ def draw_losses(
             surviving = np.float64(marked[scenario])
             loss[scenario] = surviving if latent[scenario] > barrier else usual
         if defaults.kind[row] >= 0 or len(defaults.reinvested) > 1:
-            _fill_defaults(defaults, row, latent, scenarios.recovery_score, second, defaulted, loss)
+            _fill_defaults(defaults, row, latent, scenarios.recovery_score, second, listed, loss)
 
         exposure = holdings.exposure[row]
         for scenario in range(count):

@@ -9,11 +9,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import betaincinv, ndtr
 
 from creditfolio.models.factors import Factors, Nodes
 from creditfolio.models.loss_model import LossModel
-from creditfolio.models.recovery import beta_shapes
+from creditfolio.models.recovery import beta_shapes, losses_by_score
 from creditfolio.numerics.arrays import Array, Bits, Floats, Index, distinct_rows
 from creditfolio.numerics.threads import slices
 
@@ -78,6 +77,7 @@ class ScenarioLosses:
         outcomes = self.losses.outcomes
         levels = self.losses.levels
         has_noise = self.factors.closed_form  # otherwise the factors' `latent` has drawn it already
+        has_curves = self.losses.tabulates and outcomes.ladders.are_long
         return DrawnRows(
             exposure=self.exposure.astype(float),
             loadings=self._by_factor(self.factors.common),
@@ -87,6 +87,7 @@ class ScenarioLosses:
             own_volatility=_single(outcomes.own_volatility),
             sector=np.ascontiguousarray(outcomes.sector),
             bonds=outcomes.ladders.terms(np.float32),
+            curves=outcomes.ladders.curves if has_curves else np.empty((0, 0), np.float32),
         )
 
     @cached_property
@@ -101,7 +102,7 @@ class ScenarioLosses:
             first, kind[random] = distinct_rows(np.column_stack([outcomes.lgd, outcomes.recovery_sd])[random])
             a, b = beta_shapes(outcomes.lgd[random[first]], outcomes.recovery_sd[random[first]])
             points = min(max(_RECOVERY_TABLE // len(first), _FEWEST_POINTS), _MOST_POINTS)
-            severities = np.asarray(betaincinv(a[:, None], b[:, None], ndtr(-np.linspace(-SCORES, SCORES, points))))
+            severities = losses_by_score(a, b, SCORES, points).T.copy()
         return Defaults(
             levels=_single(self.losses.levels[:, : outcomes.defaults]),
             forgone=np.ascontiguousarray(outcomes.forgone),

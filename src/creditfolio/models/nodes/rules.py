@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from creditfolio.numerics.arrays import Array, log_sum_exp, safe_log
+from creditfolio.numerics.splines import EvenSplines
 
 _SCORES = np.linspace(-14, 14, 4097)  # straight lines between these leave 6e-6 of a function's curvature
 _STRETCH_START = 1.5  # the steps of a stretched rule have doubled at this point of the even grid
@@ -35,7 +36,9 @@ class QuadratureRule(NamedTuple):
 
 @lru_cache(maxsize=32)
 def _table(function: Callable[..., Array], *shape: float) -> Array:
-    return function(_SCORES, *shape)
+    """The function is called at every eighth score, and a cubic spline fills in the rest."""
+    splines = EvenSplines(_SCORES[0], _SCORES[-1], function(_SCORES[::8], *shape)[:, None])
+    return splines.at(_SCORES, np.zeros(1, np.intp))[:, 0]
 
 
 def tabulated(function: Callable[..., Array], scores: Array, *shape: float) -> Array:

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from creditfolio.models.nodes.rules import gauss_hermite
 from creditfolio.numerics.arrays import Array
 
-_FEWEST_POINTS = 3
+_FEWEST_POINTS = 2
 _MOST_POINTS = 9
 
 

@@ -17,13 +17,13 @@ from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri
 
 from creditfolio.models.factors import Factors, Nodes, principal_axes
 from creditfolio.models.nodes.rules import tabulated
+from creditfolio.models.nodes.sobol_points import DIMENSIONS, sobol_points
 from creditfolio.models.outcomes import Outcomes
 from creditfolio.numerics.arrays import Array, Bits, log_sum_exp
 from creditfolio.numerics.threads import in_order
 from creditfolio.units import counted
 
 SCRAMBLES = 16  # two standard errors from so many cover the truth 94% of the time
-_SOBOL_DIMENSIONS = 64  # the principal factors after these gain nothing from Sobol points
 _EDGE = 1e-9  # keeps a uniform off 0 and 1, whose normal scores are infinite
 _LARGEST_CUT = 0.9  # moment matching takes no more than this share off a weight, so that it stays positive
 
@@ -78,8 +78,6 @@ class Sampler:
     def __init__(
         self, factors: Factors, outcomes: Outcomes, seed: int, shift: ImportanceShift, each: int, cells: int = 0
     ) -> None:
-        from scipy.stats import qmc
-
         self._factors = factors
         self._spreads = outcomes.spreads
         self._seed = seed
@@ -92,10 +90,10 @@ class Sampler:
         self._path_column = self._sector_column + outcomes.sectors
         self._dimensions = self._path_column + factors.path_dimensions
 
-        points = qmc.Sobol(min(self._dimensions, _SOBOL_DIMENSIONS), scramble=False).random(each)
+        points = sobol_points(each, min(self._dimensions, DIMENSIONS))
         if cells:
             points = points[np.argsort(points[:, 0])]
-        self._reversed_bits = _reverse((points * 2.0**32).astype(np.uint32))
+        self._reversed_bits = _reverse(points)
         if self._has_shock:
             self._root_given_shock = _root_given_shock(factors, outcomes)
 

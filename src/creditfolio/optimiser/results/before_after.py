@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from creditfolio.analysis.distribution import TAIL_LEVEL
+from creditfolio.analysis.result import Later
 from creditfolio.analysis.tracking import tracking_standard_error
 from creditfolio.engines.transform import LossTransform
 from creditfolio.engines.utility.base import Preferences
@@ -199,14 +200,19 @@ class Appraisal:
     def standard_errors(self) -> dict[str, object]:
         choices = self.mandate.choices
         errors = dict(self.optimizer.sampling_errors)
-        fair = standard_error(self._fair) if len(self._fair) > 1 else np.zeros(len(self._rows))
         errors["weights"] = pd.Series(errors["weights"], choices.book.names)
         errors["bond_weights"] = pd.Series(choices.to_bonds(errors.pop("rows")), self.plan.bonds)
-        errors["spreads"] = pd.DataFrame({"fair": fair}, self._rows)
-        for side, views in (("before", self.before), ("after", self.after)):
-            errors[side] = standard_errors(
-                [{key: view[key] for key in ("volatility", "expected_shortfall")} for view in views]
-            )
+        errors["spreads"] = Later(self._fair_errors)
+        errors["before"] = Later(lambda: _risk_errors(self.before))
+        errors["after"] = Later(lambda: _risk_errors(self.after))
         if self.mandate.measures.tracking:
-            errors["tracking_error"] = tracking_standard_error(self.plan.tracking_parts)
+            errors["tracking_error"] = Later(lambda: tracking_standard_error(self.plan.tracking_parts))
         return errors
+
+    def _fair_errors(self) -> pd.DataFrame:
+        fair = standard_error(self._fair) if len(self._fair) > 1 else np.zeros(len(self._rows))
+        return pd.DataFrame({"fair": fair}, self._rows)
+
+
+def _risk_errors(views: list[dict[str, Any]]) -> Any:
+    return standard_errors([{key: view[key] for key in ("volatility", "expected_shortfall")} for view in views])

@@ -6,7 +6,7 @@ import numpy as np
 
 from creditfolio.book import Book
 from creditfolio.errors import name_some
-from creditfolio.models.ladders import Ladders
+from creditfolio.models.bonds.ladders import Ladders
 from creditfolio.notes import Doubt
 from creditfolio.numerics.arrays import Array
 from creditfolio.problem.parts.grading.grades import Grades

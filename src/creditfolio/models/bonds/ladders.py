@@ -9,6 +9,13 @@ import numpy as np
 from creditfolio.models.spreads import LARGEST_LOG
 from creditfolio.numerics.arrays import Array, Floats, Index, safe_log
 
+# The moves in a log spread at which `curves` has the loss. Straight lines between them are good to 1e-5 of it.
+CURVE_START = -5.0
+CURVE_STEP = 1 / 128
+CURVE_POINTS = 1664
+
+_LONG_LADDER = 1.3  # bonds in a row on average, from which the curves are quicker
+_MOST_CURVES = 15_000  # rows, at 7 kB each
 _BY_BOND = ("share", "dts", "dts_to_call", "cushion", "lgd", "beta")
 
 
@@ -66,6 +73,21 @@ class Ladders:
     @property
     def are_single(self) -> bool:
         return len(self.share) == len(self.starts) - 1
+
+    @property
+    def are_long(self) -> bool:
+        return len(self.share) >= _LONG_LADDER * len(self.counts) and len(self.counts) <= _MOST_CURVES
+
+    @cached_property
+    def curves(self) -> Floats:
+        """[row, point]: its loss at even steps in its issuer's log spread, in single precision."""
+        from creditfolio.models.bonds.kernels import survivor_losses
+
+        count = len(self.counts)
+        moves = np.exp(CURVE_START + CURVE_STEP * np.arange(CURVE_POINTS, dtype=np.float32))
+        unmoved = np.ones((count, 1), np.float32)
+        losses = survivor_losses(self, np.arange(count), unmoved, np.tile(moves, (count, 1)), tabulated=False)
+        return losses[:, 0].T.copy()
 
     @cached_property
     def counts(self) -> Index:

@@ -1,0 +1,1 @@
+"""What surviving bonds lose as their spreads move: the rule in NumPy, and the same as kernels."""
