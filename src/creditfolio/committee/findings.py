@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -18,12 +18,15 @@ from creditfolio.errors import CreditfolioError, InfeasibleError, InputError, wr
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
 from creditfolio.notes import GUESS, Notes, joint_warnings
+from creditfolio.numerics.threads import in_order
 from creditfolio.optimiser.limits import Limit
 from creditfolio.optimiser.optimize import Optimization, optimize
 from creditfolio.portfolio import Portfolio, book_of
 from creditfolio.problem.prepare import Problem, earned_spreads, prepare, terms_of
 from creditfolio.solving.tail import TOLERANCE
 from creditfolio.units import Rate, bounded_rate
+
+Found = TypeVar("Found")
 
 ONE_ISSUER = "a single issuer has no other to be correlated with."
 NOTHING_HELD = "nothing is held today."
@@ -57,9 +60,16 @@ class Findings(Computed):
     optimization: Optimization | None
     input: Inspection
     undefined: Figures[str]
+    _everything: None
 
     def to_dict(self) -> dict[str, Any]:
+        compute_all(self)
         return {key: each.to_dict() if isinstance(each, Result) else each for key, each in super().to_dict().items()}
+
+
+def compute_all(findings: Findings) -> None:
+    """Quicker than asking for one part after another."""
+    return findings._everything
 
 
 def examine(
@@ -84,12 +94,13 @@ def examine(
     losses = partial(risk, levels=(0.95, TAIL_LEVEL), benchmark=benchmark, risk_free=rate, scenarios=scenarios)
     parts = _Parts(case, decision, None if alike else trade, losses, benchmark, allocation is None)
     if limits or benchmark is not None:
-        _ = parts.optimization  # limits that cannot hold are an error of the call itself
+        _ = parts.solved  # limits that cannot hold are an error of the call itself
     later = {name: Later(partial(getattr, parts, name)) for name in json_keys(Findings) if hasattr(_Parts, name)}
     return Findings(
         Notes(),
         Details(Asked(portfolio, problem.model, problem.investor), is_flat=is_flat(problem)),
         **later,
+        _everything=Later(parts.compute_all),
         horizon=decision.horizon,
         seed=decision.seed,
         reading=decision.reading,
@@ -117,15 +128,33 @@ class _Parts:
         self._portfolio, self._model = Portfolio(case.problem.book), case.problem.model
 
     @cached_property
+    def solved(self) -> Optimization | None:
+        return self._unless_it_fails(self._trade) if self._trade else None
+
+    @cached_property
     def optimization(self) -> Optimization | None:
+        """The parts that are computed on demand can fail too."""
+        return self.solved if self.solved and self._unless_it_fails(self.solved.to_dict) else None
+
+    def _unless_it_fails(self, compute: Callable[[], Found]) -> Found | None:
         try:
-            if found := self._trade and self._trade():
-                found.to_dict()  # the parts computed on demand can fail too
+            return compute()
         except (InputError, InfeasibleError):
             raise
         except CreditfolioError as error:
-            found, self._no_trades = None, f"the optimiser failed. {written_message(error)}"
-        return found
+            self._no_trades = f"the optimiser failed. {written_message(error)}"
+            return None
+
+    def compute_all(self) -> None:
+        """Side by side, the longest first: a search for a root leaves the other cores idle."""
+        costly: tuple[Callable[[], object], ...] = (
+            lambda: self.optimization,
+            lambda: self.break_even,
+            self._decision.to_dict,
+            lambda: (self.stresses, self.loss_bins, self.risk.variance_shares, self.risk.contributions),
+            lambda: self.issuer_counts,
+        )
+        list(in_order(lambda compute: compute(), costly, "The report"))
 
     @cached_property
     def risk(self) -> Risk:

@@ -30,7 +30,7 @@ from creditfolio.solving.accuracy import standard_error
 from creditfolio.solving.tail import distribute
 
 MOST_PD_MULTIPLE = 1000
-_MULTIPLES = (2, 4, 8, 16, 32, 100, 300, MOST_PD_MULTIPLE)  # tried in turn, or their inverses
+_MULTIPLES = (2, 8, 32, MOST_PD_MULTIPLE)  # tried in turn, or their inverses
 _PRECISION = 1e-4  # of a correlation, and relative for a multiple
 _SAMPLED_PRECISION = 4e-3  # the same, where the margins are sampled
 

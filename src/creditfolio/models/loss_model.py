@@ -14,6 +14,7 @@ from creditfolio.models.nodes.rules import gauss_hermite
 from creditfolio.models.nodes.sectors import SectorRule
 from creditfolio.models.outcomes import LossBounds, Outcomes
 from creditfolio.numerics.arrays import Array, Index, distinct_rows
+from creditfolio.numerics.threads import unlocked_property
 
 # Work is counted in operations, so that results repeat. One takes about a nanosecond on one core.
 WORK = 1.6e10  # for one question: about ten seconds on two cores
@@ -90,7 +91,7 @@ class LossModel:
         best, worst = self.outcomes.bounds
         return np.clip(self.outcomes.typical_losses, best[:, None], worst[:, None])[..., None].copy()
 
-    @cached_property
+    @unlocked_property
     def expected_loss(self) -> Array:
         dtype = np.float32 if self.sampled and self.compiles else np.float64
         error = self.target_error / _EXPECTED_LOSS_MARGIN

@@ -7,8 +7,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ContextDecorator, ExitStack, nullcontext
 from contextvars import ContextVar
 from functools import cached_property
-from threading import Lock
-from typing import Any, TypeVar
+from threading import Event, Lock
+from typing import Any, Generic, TypeVar, cast
 
 from creditfolio.units import whole_number
 
@@ -18,6 +18,7 @@ Done = TypeVar("Done")
 progress: ContextVar[Callable[[str, int, int], None]] = ContextVar("progress", default=lambda label, done, total: None)
 """Called with a label, the steps done and the steps in all."""
 
+_AHEAD = 4  # tasks for each thread
 _on_a_worker: ContextVar[bool] = ContextVar("on_a_worker", default=False)
 
 
@@ -54,6 +55,19 @@ class _OneBlasThread(ContextDecorator):
 one_blas_thread = _OneBlasThread()
 
 
+class unlocked_property(Generic[Done]):
+    """A cached property that threads may compute side by side. Python 3.11's has one lock for all instances."""
+
+    def __init__(self, compute: Callable[[Any], Done]) -> None:
+        self._compute = compute
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Done:
+        if instance is None:
+            return cast(Done, self)
+        found = vars(instance)[self._compute.__name__] = self._compute(instance)
+        return found
+
+
 def thread_count() -> int:
     """CREDITFOLIO_THREADS, else the cores that this process may use."""
     if setting := os.environ.get("CREDITFOLIO_THREADS"):
@@ -69,23 +83,47 @@ def in_order(function: Callable[[Task], Done], tasks: Sequence[Task], label: str
     threads = min(thread_count(), len(tasks))
     report = progress.get()
     alone = threads <= 1 or _on_a_worker.get()
+    done = 0
+
+    def still_working() -> None:
+        report(label, done, len(tasks))
+
     with one_blas_thread if len(tasks) > 1 else nullcontext():
-        for done, result in enumerate(map(function, tasks) if alone else _threaded(function, tasks, threads), 1):
-            report(label, done, len(tasks))
+        for result in map(function, tasks) if alone else _threaded(function, tasks, threads, still_working):
+            done += 1
+            still_working()
             yield result
 
 
-def _threaded(function: Callable[[Task], Done], tasks: Sequence[Task], threads: int) -> Iterator[Done]:
-    pool = ThreadPoolExecutor(threads, initializer=_on_a_worker.set, initargs=(True,))
+class _Unwanted(BaseException):
+    """Ends a task at its next step, once nobody waits for it."""
+
+
+def _threaded(
+    function: Callable[[Task], Done], tasks: Sequence[Task], threads: int, still_working: Callable[[], None]
+) -> Iterator[Done]:
+    stopped = Event()
+
+    def at_each_step(*_: object) -> None:
+        if stopped.is_set():
+            raise _Unwanted
+        still_working()
+
+    def start_worker() -> None:
+        _on_a_worker.set(True)
+        progress.set(at_each_step)
+
+    pool = ThreadPoolExecutor(threads, initializer=start_worker)
     running: deque[Future[Done]] = deque()
     try:
         for task in tasks:
             running.append(pool.submit(function, task))
-            if len(running) > 2 * threads:
+            if len(running) > _AHEAD * threads:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
     finally:
+        stopped.set()
         pool.shutdown(cancel_futures=True)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from creditfolio.inputs.investor import Investor
 from creditfolio.models.loss_model import LossModel
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array
+from creditfolio.numerics.threads import unlocked_property
 from creditfolio.problem.parts.dependence import build_factors, tells_issuers_apart
 from creditfolio.problem.parts.grading.grades import Grades, grades_of
 from creditfolio.problem.parts.grading.pd_table import with_pd_table
@@ -49,7 +49,7 @@ class Problem:
             raise InputError(f"Every holding in {self.book.reading.source} is zero. Only optimize can use that.")
         return weight
 
-    @cached_property
+    @unlocked_property
     def expected_loss(self) -> float:
         return float(self.weight @ self.losses.expected_loss)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from creditfolio.committee.findings import Findings, examine
+from creditfolio.committee.findings import Findings, compute_all, examine
 from creditfolio.inputs.declared import given
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
@@ -61,6 +61,7 @@ class Report(Findings):
         from creditfolio.reports.committee.page import page_html
         from creditfolio.reports.workbook import workbook_bytes
 
+        compute_all(self)
         with speaking("page"):
             if suffix == ".xlsx":
                 return workbook_bytes(sheets(self, report_tables(self, command)))
