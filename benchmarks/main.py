@@ -15,9 +15,11 @@ import peers
 import portfolios
 from desk import against_an_index
 from error_coverage import coverage
+from large_fund import whole_commands
 from measure import Measured, call, command, python, table
 from realistic import fund as made_up_fund
 from realistic import realistic_model, realistic_scaling
+from small_books import small_books
 
 CAP = 0.02
 BOTH_RISKS = ("--migration", "sp", "--spread-volatility", "35%")
@@ -210,6 +212,8 @@ def accuracy(folder: Path) -> None:
 BENCHMARKS: dict[str, Callable[[Path], None]] = {
     each.__name__: each
     for each in (
+        whole_commands,
+        small_books,
         realistic_model,
         realistic_scaling,
         coverage,

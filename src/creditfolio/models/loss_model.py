@@ -19,6 +19,9 @@ from creditfolio.numerics.threads import unlocked_property
 # Work is counted in operations, so that results repeat. One takes about a nanosecond on one core.
 WORK = 1.6e10  # for one question: about ten seconds on two cores
 _QUICK = 2e8  # so little that the exact rule is taken, whatever the tolerance
+# Where losses follow the market, each node of a product rule has its own exponentials, in many passes. Such a rule gets
+# this share of the work, and less again for a figure that only accompanies the answer.
+_MOVING_SHARE = 1 / 8
 _ROUNDS = 4  # two rounds of a product rule, over the estimate of the first one's size
 # One outcome at one node, through every pass; measured.
 _PLAIN_OUTCOME = 15  # default or survival, with fixed losses
@@ -166,6 +169,8 @@ class LossModel:
         if nodes > _MOST_PRODUCT_NODES and (math.isinf(nodes) or self.factors.common.shape[1] > 1):
             return True
         allowed = self.work
+        if self.outcomes.follows_market:
+            allowed *= _MOVING_SHARE * math.sqrt(self.work / WORK)
         if self.tolerance:
             samples = _TYPICAL_SAMPLES * (_TYPICAL_ERROR / self.tolerance) ** (1 / _CONVERGENCE)
             allowed = min(allowed, max(samples * self.sample_cost, _QUICK * self.work / WORK))

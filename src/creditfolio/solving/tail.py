@@ -73,7 +73,7 @@ def distribute(
     `to_tolerance` stops once they are within the tolerance, even where more digits would be cheap.
     """
     losses = problem.losses
-    tolerance = losses.tolerance or TOLERANCE
+    tolerance = _tolerance(losses)
     plan = _lattice_plan(losses, exposure, tolerance)
     if plan is None:
         return _from_scenarios(losses, exposure, levels, thresholds)
@@ -85,6 +85,11 @@ def distribute(
         if drawn.error < on_lattice.error:
             return drawn
     return on_lattice
+
+
+def _tolerance(losses: LossModel) -> float:
+    """By default it is no finer than the model's own law, which under first passage has a few dozen steps."""
+    return losses.tolerance or max(TOLERANCE, losses.factors.least_error)
 
 
 def _scenario_cost(losses: LossModel) -> float:
@@ -129,7 +134,7 @@ def _from_lattice(
     thresholds: Sequence[float],
     to_tolerance: bool,
 ) -> TailEstimate:
-    tolerance = losses.tolerance or TOLERANCE
+    tolerance = _tolerance(losses)
     if not to_tolerance:
         target = min(_CHEAP_TARGET, tolerance)
     elif plan.exact:
@@ -196,7 +201,7 @@ def _law(lattice: Lattice, mass: Array, bounds: tuple[float, float], mean: float
 def _from_scenarios(
     losses: LossModel, exposure: Array, levels: Sequence[float], thresholds: Sequence[float]
 ) -> TailEstimate:
-    tolerance = losses.tolerance or TOLERANCE
+    tolerance = _tolerance(losses)
     tail = ScenarioTail(losses, exposure)
     afforded = min(losses.work / _scenario_cost(losses), _MOST_SCENARIOS)
     worst = float(exposure @ losses.bounds.worst)

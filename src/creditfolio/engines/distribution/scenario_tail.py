@@ -31,6 +31,8 @@ _TINY = 1e-300  # in place of a divisor of zero
 
 # Contributions draw again the tail scenarios among each scramble's first few.
 _REPLAY_WORK = 8e6  # rows times scenarios drawn again, in all
+_REPLAY_COST = 300  # operations, of one row in one of them
+_LEAST_WITH_PATHS = 2**7
 _LEAST_SEARCHED = 2**9  # scenarios of each scramble, whatever the work
 _MOST_SEARCHED = 2**15
 
@@ -123,9 +125,10 @@ class ScenarioTail:
     def _searched_count(self, threshold: float) -> int:
         """How many of each scramble's scenarios to search. It is a power of two, as Sobol points are balanced there."""
         share_replayed = float(np.mean(self.totals >= threshold))
-        afforded = _REPLAY_WORK / len(self._exposure) / SCRAMBLES / share_replayed
+        path_cost = self._losses.factors.path_cost / _REPLAY_COST
+        afforded = _REPLAY_WORK / (1 + path_cost) / len(self._exposure) / SCRAMBLES / share_replayed
         power_of_two = 2 ** int(np.log2(max(afforded, 1)))
-        return min(max(power_of_two, _LEAST_SEARCHED), _MOST_SEARCHED)
+        return min(max(power_of_two, _LEAST_WITH_PATHS if path_cost else _LEAST_SEARCHED), _MOST_SEARCHED)
 
     def _replayed(self, nodes: Nodes, keys: Keys, chosen: Index, totals: Array, law: Law, level: float) -> Array:
         """The rows' sums over the chosen scenarios, then the sum of their weights."""
