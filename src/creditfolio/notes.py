@@ -8,6 +8,9 @@ from typing import Any
 GUESS = "This rests on a guess: "
 """Opens a warning that is shown before all else."""
 
+TRIFLING = 0.001
+"""The share of the portfolio below which a doubt is kept for the details."""
+
 _NOT_USED = " is not used: "
 
 
@@ -20,13 +23,32 @@ class Doubt(str):
     def __new__(cls, text: str, size: float = 1.0, brief: str = "") -> "Doubt":
         doubt = super().__new__(cls, text)
         doubt.size = size
-        doubt.brief = brief or text
+        doubt.brief = str(brief or text)
         return doubt
 
 
+def prefixed(prefix: str, warning: str) -> str:
+    if isinstance(warning, Doubt):
+        return Doubt(prefix + warning, warning.size, prefix + warning.brief)
+    return prefix + warning
+
+
+def size_of(warning: str) -> float:
+    """A warning of unknown size may touch everything."""
+    return warning.size if isinstance(warning, Doubt) else math.inf
+
+
+def briefly(warning: str) -> str:
+    return warning.brief if isinstance(warning, Doubt) else warning
+
+
+def weighty(warnings: Iterable[str]) -> list[str]:
+    """In their short forms, and without those that touch next to nothing."""
+    return list(dict.fromkeys(briefly(each) for each in warnings if size_of(each) >= TRIFLING))
+
+
 def largest_first(warnings: Iterable[str]) -> list[str]:
-    """A warning of unknown size may touch everything, and so comes before the others."""
-    return sorted(warnings, key=lambda each: -each.size if isinstance(each, Doubt) else -math.inf)
+    return sorted(warnings, key=size_of, reverse=True)
 
 
 @dataclass

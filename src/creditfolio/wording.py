@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal
 
+from creditfolio.notes import Doubt
+
 Medium = Literal["terminal", "python", "app", "page"]
 
 _medium: ContextVar[Medium] = ContextVar("medium", default="python")
@@ -85,6 +87,8 @@ def worded(text: str) -> str:
     medium = _medium.get()
     if medium == "terminal" or "--" not in text:
         return text
+    if isinstance(text, Doubt):
+        return Doubt(worded(str(text)), text.size, worded(text.brief))
     if medium == "page":
         text = _ASIDE.sub("", text)
     return _FLAG.sub({"python": _as_keyword, "app": _as_control, "page": _as_words}[medium], text)

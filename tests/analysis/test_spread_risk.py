@@ -96,8 +96,9 @@ def test_a_table_in_a_file(text, tmp_path):
 @pytest.mark.parametrize(
     ("scenario", "message"),
     [
-        ("200", "give its unit"),
-        ("2009", "give its unit"),
+        ("200", "has no unit"),
+        ("2009", "no unit.*The crises are"),
+        ("+150%", "too large"),
         ("wider", "The crises are 2002"),
         ("Retial=x2", "Did you mean 'Retail'"),
         ("BB=1%,Retail=2%", "all grades or all sectors"),
@@ -118,6 +119,14 @@ def test_a_bond_priced_to_its_call_loses_more_than_its_duration_says(shift):
     bond = cf.read_portfolio(called, as_of="2025-06-15", risk_free="4%")
     assert loss(shift, bond) >= -np.expm1(-bond.bonds["duration"].iloc[0] * shift) - 1e-12
     assert loss("+300bp", bond) == approx(0.116, abs=0.01)
+
+
+def test_a_large_move_in_percent_says_how_it_was_read():
+    assert (
+        "+25% is read as +2,500 bp. For a move in proportion, write x1.25"
+        in cf.risk(BONDS, scenarios="+25%").warnings[0]
+    )
+    assert not any("is read as" in line for line in cf.risk(BONDS, scenarios=["+2%", "+2500bp"]).warnings)
 
 
 def test_crises_come_unasked_where_spreads_move_together():

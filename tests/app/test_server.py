@@ -144,6 +144,13 @@ def test_cash_is_invested_by_buying_and_raised_by_selling(ask, goal, cash, side)
     assert ask("settings.toml", goal=goal).body["controls"] == ["amount"]
 
 
+def test_the_bonds_take_all_the_cash_even_if_they_are_half_of_wealth(ask):
+    held = {"file": ("held.csv", b"issuer,market_value,rating,spread,duration\nAsh,60,BB,3%,4\nElm,40,BB,3%,4\n")}
+    text = ask("settings.toml", held, allocation="50", goal="raise", amount="40").body
+    assert tomllib.loads(text.decode())["total-allocation"] == "37.5%"  # 60 of 160
+    assert ask("settings.toml", held, allocation="50", goal="raise", amount="140").body["controls"] == ["amount"]
+
+
 def test_an_error_stands_beside_the_control_that_was_set(ask):
     yields = {"file": ("yields.csv", b"issuer,market_value,rating,yield,duration\nAsh,3,BB,7.5%,4\n")}
     assert ask("decision", yields).body["needs"][0] == "curve"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from creditfolio.notes import Doubt, largest_first
+from creditfolio.notes import Doubt, largest_first, weighty
 from creditfolio.reports.document import Document
 from creditfolio.reports.terminal import warning_lines
 
@@ -43,8 +43,19 @@ def test_only_warnings_of_a_known_size_give_way_and_they_are_counted():
     assert warning_lines(document, 100, 10)[1:-1] == ["Warning: Unknown.", "Warning: Large.", "Warning: Small."]
     assert warning_lines(document, 100, 60)[1:] == [
         "Warning: Unknown.",
-        "--details has 3 more warnings, on at most 30.0% of the portfolio.",
+        "Warning: Large.",
+        "--details has 2 more warnings, on at most 2.0% of the portfolio.",
     ]
+    assert weighty(warnings) == ["Unknown.", "Large.", "Small."]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["risk", "optimize --max-weight 3%"])
+def test_a_benchmarks_own_warnings_take_one_line(run, real_data, command):
+    fund, index = real_data / "invesco_PHB.csv", real_data / "invesco_BSJP_2020-10-09.csv"
+    shown = run(f"{command} {fund} --benchmark {index} --preset market --risk-free 0.3%")
+    assert fits(shown.out + shown.err) and shown.err.count("Reading the benchmark") == 1
+    assert "With no call price" in shown.err
 
 
 @pytest.mark.parametrize(

@@ -128,6 +128,17 @@ def test_any_rounding_keeps_every_limit(issuers, bonds, seed, lot, least):
     check_rounding(fund(issuers, bonds, seed), lot, least)
 
 
+def test_small_lots_do_not_swap_an_issuers_bonds_to_get_round_a_limit():
+    frame = fund(12, 3)
+    portfolio, model = portfolio_of(frame), cf.DefaultModel(spread_volatility=0.4)
+    limits = [cf.TotalAllocation(1), cf.MaxWeight(0.12), cf.TradingCost(0.003), "duration within 1%"]
+    free = cf.optimize(portfolio, model, limits=limits)
+    in_lots = cf.optimize(portfolio, model, limits=[*limits, cf.Lot(100)])
+    assert any("duration" in limit["limit"] for limit in free.binding_limits)
+    assert (in_lots.bond_weights - free.bond_weights).abs().sum() < 1e-3
+    assert in_lots.rounding_cost < 1e-5
+
+
 def test_columns_give_each_bond_its_own_lot_and_minimum():
     frame = fund(4, 1).assign(lot=[1000, 50_000, None, 1000], **{"Min trade": [0, 0, 0, 5e6]})
     result = cf.optimize(portfolio_of(frame), None, INVESTOR, cf.Lot(7000), allocation=0.5)

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 
 import creditfolio as cf
 from creditfolio.engines.laws.compiled import CompiledLaws
+from creditfolio.models.bonds.ladders import Ladders
 from creditfolio.models.conditional import at_nodes
 from creditfolio.models.nodes.quadrature import NodeSpec
 from creditfolio.portfolio import book_of
@@ -67,7 +68,7 @@ def test_a_duration_that_no_call_explains_stands(terms):
 
 
 @pytest.mark.parametrize(("common", "own"), [(0.4, 0), (0.35, 0.2), (0, 0.3)])
-def test_every_engine_has_the_call(common, own):
+def test_every_engine_has_the_call(common, own, monkeypatch):
     rows = [TERMS | {"issuer": name, "price": price} for name, price in (("Acme", 100.1), ("Acme", 97), ("Bolt", 101))]
     frame = pd.DataFrame(rows).assign(call_date=["2025-07-15", "2026-06-15", "2027-06-15"], call_price=100)
     bonds = cf.read_portfolio(frame, as_of="2025-06-15", risk_free="4%")
@@ -89,9 +90,11 @@ def test_every_engine_has_the_call(common, own):
     vars(losses)["sampled"] = True
     nodes = at_nodes(losses, NodeSpec(samples=256))
     multipliers = nodes.multipliers(np.arange(2), slice(0, 4))
-    compiled = CompiledLaws.at(nodes, np.arange(2), slice(0, 4), np.float64).survivor_loss[:, :, 0, :2]
     listed = losses.outcomes.survivor_loss(slice(None), multipliers.reshape(2, -1))[:, 0]
-    assert approx(listed, abs=1e-9) == compiled.reshape(-1, 2).T
+    for is_tabulated, error in ((False, 1e-9), (True, 1e-5)):
+        monkeypatch.setattr(Ladders, "are_long", is_tabulated)
+        compiled = CompiledLaws.at(nodes, np.arange(2), slice(0, 4), np.float64).survivor_loss[:, :, 0, :2]
+        assert approx(listed, abs=error) == compiled.reshape(-1, 2).T
 
 
 def spread_of(**terms):

@@ -86,8 +86,13 @@ def test_tight_spreads_are_said_in_words_with_the_answer_without_them():
     tight = portfolio_of(FRAME.assign(spread=[0.012, 0.036]))
     without = cf.allocate(tight, model(), INVESTOR).allocation
     first_lines = " ".join(repr(cf.allocate(tight, model(spread_reversion=0.5), INVESTOR)).split()[:110])
-    assert "tight: 216 bp judged by these issuers (--market-spreads), against a long-run 250 bp" in first_lines
+    assert (
+        "near its typical level: 216 bp judged by these issuers (--market-spreads), against a long-run 250 bp"
+        in first_lines
+    )
     assert f"it would hold {without:.0%}" in first_lines
+    tighter = portfolio_of(FRAME.assign(spread=[0.01, 0.03]))
+    assert "is tight: 180 bp" in " ".join(repr(cf.allocate(tighter, model(spread_reversion=0.5), INVESTOR)).split())
 
 
 @given(st.integers(1, 12), st.floats(0, 1))

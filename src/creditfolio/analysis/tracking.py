@@ -15,7 +15,7 @@ from creditfolio.analysis.result import Computed, Figures, json_keys
 from creditfolio.book import Book
 from creditfolio.engines.covariance import Covariance
 from creditfolio.models.loss_model import LossModel
-from creditfolio.notes import Notes
+from creditfolio.notes import Notes, prefixed
 from creditfolio.numerics.arrays import Array
 from creditfolio.problem.prepare import Problem, prepare
 from creditfolio.problem.variations.benchmark import Joined, benchmark_weights
@@ -96,7 +96,7 @@ class Tracking:
             (notes.assume, notes.assumptions, joint.assumptions),
             (notes.warn, notes.warnings, joint.warnings),
         ):
-            add(*[f"For the tracking error: {line}" for line in lines if line not in known])
+            add(*[prefixed("For the tracking error: ", line) for line in lines if line not in known])
 
 
 def covariance_for(losses: LossModel, weights: Array) -> Covariance:

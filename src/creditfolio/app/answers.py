@@ -23,6 +23,7 @@ from creditfolio.app.mandate import (
 )
 from creditfolio.errors import CreditfolioError, InputError
 from creditfolio.inputs.declared import OFF, declared, flag
+from creditfolio.notes import TRIFLING, size_of
 from creditfolio.reports.committee.charts import charts_of
 from creditfolio.reports.committee.words import today_sentence
 from creditfolio.reports.document import Document
@@ -189,7 +190,12 @@ def reading(form: Form) -> dict[str, Any]:
 def decision(form: Form) -> dict[str, Any]:
     """The first line alone, which is ready long before the `reasons` for it."""
     result = _unlimited(form).decision
-    return {"words": {"headline": allocation_headline(result), "warnings": result.warnings}}
+    return {
+        "words": {
+            "headline": allocation_headline(result),
+            "warnings": [each for each in result.warnings if size_of(each) >= TRIFLING],
+        }
+    }
 
 
 def worth(form: Form) -> dict[str, Any]:

@@ -39,12 +39,13 @@ def mandate(
         if goal != "raise" and "benchmark" not in given and (portfolio.bonds["market_value"] > 0).all() and today:
             starting["max_trade"] = [_LARGEST_PURCHASE]  # which would forbid any bond that is not held
         added = {name: value for name, value in starting.items() if controls.get(name) != OFF}
+    flow = 0.0
     if goal != "rebalance":
-        amount = _amount(controls.get(AMOUNT, ""))
-        added |= {"cash": amount, "only": "buys"} if goal == "invest" else {"cash": -amount, "only": "sells"}
+        flow = _amount(controls.get(AMOUNT, "")) * (1 if goal == "invest" else -1)
+        added |= {"cash": flow, "only": "buys" if goal == "invest" else "sells"}
     keeps_dts = controls.get(KEEP_DTS, not is_own) and today > 0 and "duration" in portfolio.issuers
     if keeps_dts or goal != "rebalance":
-        added["total_allocation"] = _as_percent(today)
+        added["total_allocation"] = _as_percent(_allocation_after(flow, portfolio, settings))
     added = {name: value for name, value in added.items() if name not in given}
     if keeps_dts:
         added["limit"] = [*given.get("limit", ()), _DTS_KEPT]
@@ -71,8 +72,24 @@ def _starting_limits(portfolio: cf.Portfolio, today: float, is_rebalancing: bool
 def todays_allocation(settings: cf.Settings) -> float:
     if "allocation" in settings.values:
         return bounded_rate(settings.values["allocation"], "--allocation", 0, 20)
+    return 1 - _equity(settings)
+
+
+def _equity(settings: cf.Settings) -> float:
     equity = settings.investor.equity
-    return 1 - equity if isinstance(equity, float) else 1.0
+    return equity if isinstance(equity, float) else 0.0
+
+
+def _allocation_after(flow: float, portfolio: cf.Portfolio, settings: cf.Settings) -> float:
+    """The bonds take all of the flow, but for equity's share. Any cash that is held today stays as it is."""
+    today = todays_allocation(settings)
+    value = portfolio.market_value
+    if not (flow and value and today):
+        return today
+    bonds = value + flow * (1 - _equity(settings))
+    if bonds <= 0:
+        raise InputError(f"Amount: the bonds are worth only {value:,.0f}. Raise less than that.")
+    return bonds / (value / today + flow)
 
 
 def _amount(text: Any) -> float:

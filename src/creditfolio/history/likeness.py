@@ -81,17 +81,18 @@ def doubt_outcomes(name: str, monthly: pd.DataFrame, log: Log) -> None:
     """The next twelve months' `excess_return` overlaps its neighbours, and falls as `spread` then widens."""
     rows = monthly.reindex(pd.period_range(monthly.index[0], monthly.index[-1], freq="M"))
     returns, spread = rows["excess_return"], rows["spread"]
+    with_past, with_next = _correlation(returns, spread.diff(12)), _correlation(returns, -spread.diff(-12))
     if _correlation(returns, returns.shift(1)) < _LEAST_OVERLAP:
         log.warn(
             f"The returns in {name} have little in common with those a month before, so they seem not to be over "
             "twelve months. Shorter ones make any forecast look safe: compound them."
         )
-    elif _correlation(returns, spread.diff(12)) < min(_correlation(returns, -spread.diff(-12)), 0) - _CLEARLY:
+    elif -with_past > max(with_next, -with_next + _CLEARLY, _CLEARLY):
         log.warn(
             f"The returns in {name} follow the spread's change over the past twelve months more than over the next. "
             "Each row needs the next twelve months' return: move the column up by a year."
         )
-    elif _correlation(returns, -spread.diff(-12)) > _CLEARLY:
+    elif with_next > _CLEARLY:
         log.warn(f"The returns in {name} rise as its spread widens. Check their sign, and which column is the spread.")
 
 

@@ -1,7 +1,6 @@
 """A Document on a terminal. Every string goes through Text, so that a user's brackets are never read as markup."""
 
 import io
-import math
 import textwrap
 from collections.abc import Iterable
 
@@ -12,13 +11,13 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from creditfolio.analysis.result import Result
-from creditfolio.notes import Doubt
+from creditfolio.notes import TRIFLING, briefly, size_of
 from creditfolio.reports.document import Document, TextTable, printable
 from creditfolio.reports.summaries import document_of
 from creditfolio.units import counted, percent
 
 _SCREEN = 50  # lines
-_TRIFLING = 0.001  # of the portfolio
+_NEVER_LEFT_OUT = 0.2  # of the portfolio: a doubt so large is shown even on a full screen
 
 
 def _text(text: str, style: str = "") -> Text:
@@ -88,21 +87,25 @@ def rendered_lines(document: Document, console: Console, with_warnings: bool) ->
 
 def warning_lines(document: Document, width: int, lines_used: int) -> list[str]:
     """In brief, those that are known to be small are left out once the screen is full."""
-    room = _SCREEN - lines_used - 2 if document.is_brief else math.inf  # a blank line before, and the count after
+    room = _SCREEN - lines_used - 2  # a blank line before, and the count after
     lines: list[str] = []
+    said: set[str] = set()
     left_out: list[float] = []
     for warning in document.warnings:
-        text = warning.brief if document.is_brief and isinstance(warning, Doubt) else warning
+        text = briefly(warning) if document.is_brief else warning
+        if text in said:
+            continue
         wrapped = textwrap.wrap(
             printable(f"Warning: {text}"), width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
         )
         is_full = left_out or len(lines) + len(wrapped) > room
-        if document.is_brief and isinstance(warning, Doubt) and (is_full or warning.size < _TRIFLING):
-            left_out.append(warning.size)
+        if document.is_brief and size_of(warning) < (_NEVER_LEFT_OUT if is_full else TRIFLING):
+            left_out.append(size_of(warning))
         else:
+            said.add(text)
             lines += wrapped
     if left_out:
-        size = percent(max(*left_out, _TRIFLING))
+        size = percent(max(*left_out, TRIFLING))
         lines.append(f"--details has {counted(len(left_out), 'more warning')}, on at most {size} of the portfolio.")
     return ["", *lines] if lines else []
 

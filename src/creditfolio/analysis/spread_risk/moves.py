@@ -19,7 +19,7 @@ _LARGEST_BARE = 0.2  # a larger number with no unit is more likely in percent or
 _LARGEST_MULTIPLE = 100
 _MULTIPLE = re.compile(r"[x*×]\s*([\d.]+)|([\d.]+)\s*[x×]", re.IGNORECASE)
 _PAIR = re.compile(r"([^=]+)=([^=,;]+)(?:[,;]|\Z)")
-_HEADER_UNIT = re.compile(r"%|\bbps?\b", re.IGNORECASE)
+_HEADER_UNIT = re.compile(r"%|(?<![a-z])bps?\b", re.IGNORECASE)
 _EXAMPLES = "+200bp, x2, BB=+300bp,B=+500bp or Energy=x3"
 
 
@@ -28,6 +28,7 @@ class SpreadMove(NamedTuple):
 
     shift: float = 0.0
     multiple: float = 1.0
+    in_percent: bool = False  # whether the shift was written so, which could be meant as a rise in proportion
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def _table(name: str, pairs: list[tuple[str, Any]]) -> SpreadScenario:
     keys = [key.strip() for key, _ in pairs]
     if not keys or len({key.casefold() for key in keys}) < len(keys):
         raise InputError(f"--scenario: '{name}' must name each grade or sector once. Write it like {_EXAMPLES}.")
-    moves = {key: _move(str(each), f"--scenario, {key}") for key, (_, each) in zip(keys, pairs, strict=True)}
+    moves = {key: _move(str(each), f"--scenario {name}, {key}") for key, (_, each) in zip(keys, pairs, strict=True)}
     return SpreadScenario(name, moves)
 
 
@@ -100,14 +101,16 @@ def _read_pairs(path: str) -> list[tuple[str, str]]:
 
 def _move(text: str, place: str) -> SpreadMove:
     text = text.strip()
+    crises = name_some(crisis.name for crisis in CRISES)
     multiple = _MULTIPLE.fullmatch(text)
     try:
         number = parse_rate(multiple[1] or multiple[2] if multiple else text, place)
     except InputError:
-        crises = name_some(crisis.name for crisis in CRISES)
         raise InputError(f"{place}: '{text}' is no move. Write it like {_EXAMPLES}. The crises are {crises}.") from None
     if multiple and number <= _LARGEST_MULTIPLE:
         return SpreadMove(multiple=number)
     if not multiple and abs(number) <= (_LARGEST_BARE if text[-1].isdigit() else _LARGEST_SHIFT):
-        return SpreadMove(shift=number)
-    raise InputError(f"{place}: '{text}' is too large a move. Check it, and give its unit, as in +200bp, +2% or x2.")
+        return SpreadMove(shift=number, in_percent=text.endswith("%"))
+    if not multiple and text[-1].isdigit():
+        raise InputError(f"{place}: '{text}' has no unit. Give one, as in +200bp, +2% or x2. The crises are {crises}.")
+    raise InputError(f"{place}: '{text}' is too large a move. Check it and its unit, as in +200bp, +2% or x2.")

@@ -12,7 +12,7 @@ from creditfolio.book import Book
 from creditfolio.errors import InputError, name_some, suggest
 from creditfolio.holdings.cells.ratings import parse_rating
 from creditfolio.inputs.default_model import DefaultModel
-from creditfolio.notes import Notes
+from creditfolio.notes import Doubt, Notes
 from creditfolio.numerics.arrays import Array
 from creditfolio.problem.parts.recoveries import recovery_multiples
 from creditfolio.problem.parts.survivors import marked_bonds
@@ -20,6 +20,7 @@ from creditfolio.ratings import NOTCH, SCALE, SP_PD, grade_in
 from creditfolio.units import percent
 
 _LARGEST = 5  # contributors
+_AMBIGUOUS_SHIFT = 0.05  # one so large, written in percent, may be meant as a share of the spread
 
 
 def scenario_losses(
@@ -63,7 +64,13 @@ def _spread_changes(bond_weights: BondWeights, scenario: SpreadScenario, notes: 
     """[bond]."""
     book = bond_weights.book
     moves = [scenario.moves] * len(book.names) if isinstance(scenario.moves, SpreadMove) else None
-    shift, multiple = np.array(moves or _by_issuer(book, scenario, notes))[book.issuer_of].T
+    shift, multiple, in_percent = np.array(moves or _by_issuer(book, scenario, notes))[book.issuer_of].T
+    largest = max(shift * in_percent, key=abs)
+    if abs(largest) >= _AMBIGUOUS_SHIFT:
+        notes.warn(
+            f"In the scenario {scenario.name}, {largest * 100:+g}% is read as {largest * 1e4:+,.0f} bp. For a move in "
+            f"proportion, write x{1 + largest:g}."
+        )
     spread = np.maximum(book.credit_spreads(), 0)
     if np.isnan(spread[(multiple != 1) & (bond_weights.held > 0)]).any():
         book.require("spread")
@@ -77,10 +84,11 @@ def _by_issuer(book: Book, scenario: SpreadScenario, notes: Notes) -> list[Sprea
     if by_grade.keys() <= NOTCH.keys():
         found = [by_grade.get(grade_in(rating, by_grade) or "") for rating in _ratings(book, notes)]
         if unmoved := sum(weight for weight, move in zip(book.numbers["weight"], found, strict=True) if move is None):
-            notes.warn(
+            doubt = (
                 f"The scenario {scenario.name} lacks the grades of {percent(unmoved)} of the portfolio, whose spreads "
                 "stay as they are. Add them if they should move."
             )
+            notes.warn(Doubt(doubt, unmoved))
     else:
         sectors = [str(sector or "").strip() for sector in book.labels("sector")]
         _check_sectors(scenario, {sector for sector in sectors if sector}, book.reading.source)
@@ -93,10 +101,11 @@ def _check_sectors(scenario: SpreadScenario, sectors: set[str], source: str) -> 
     assert isinstance(scenario.moves, Mapping)
     known = {sector.casefold() for sector in sectors}
     for key in scenario.moves:
+        if not sectors:
+            raise InputError(f"--scenario: {source} has no sectors, so a table must be all grades. Or add a column.")
         if key.casefold() not in known:
-            remedy = suggest(key, sectors) if sectors else "Add a sector column, or go by grade."
             fault = f"'{key}' is no sector of {source}, and a table is all grades or all sectors"
-            raise InputError(f"--scenario: {fault}. {remedy}")
+            raise InputError(f"--scenario: {fault}. {suggest(key, sectors)}")
 
 
 def _ratings(book: Book, notes: Notes) -> list[str]:

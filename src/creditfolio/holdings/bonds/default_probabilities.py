@@ -225,7 +225,7 @@ class Assessment:
             skip = "" if len(lacking) == len(self.pd) else ", or leave them out with --skip-unrated"
             log.remedy(
                 "pd",
-                "Unrated bonds get no pd unasked. Give the mix of ratings on the fund's fact sheet with --rating-mix, "
+                "Unrated bonds need a pd. Give the mix of ratings on the fund's fact sheet with --rating-mix, "
                 "or each bond's with --ratings FILE. Failing those, guess with --assume-rating, --pd or "
                 f"--pd-from-spread{skip}.",
             )

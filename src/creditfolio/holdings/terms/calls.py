@@ -132,10 +132,15 @@ def to_worst(
     unknown = lower & ~calls.priced & (calls.yields < _least_credible(yields[~lower & ~np.isnan(yields)]))
     called, unknown = lower & ~unknown, unknown & used
     worst = np.where(called, calls.yields, yields)
-    for these, repaid in ((called & calls.priced, "the file's call price"), (called & ~calls.priced, _AT_PAR)):
-        if these.any():
-            size, names = describe(these)
-            log.assume(f"The worst yield of {size} is that to a call, at {repaid}: {names}.")
+    if (priced := called & calls.priced).any():
+        size, names = describe(priced)
+        log.assume(f"The worst yield of {size} is that to a call, at the file's call price: {names}.")
+    if (at_par := called & ~calls.priced).any():
+        size, names = describe(at_par)
+        log.assume(f"The worst yield of {size} is that to a call, at {_AT_PAR}: {names}.")
+    if (at_par := at_par & used).any():
+        doubt = f"With no call price, {describe(at_par)[0]} count as called at par, which may understate their spreads."
+        log.warn(Doubt(doubt, describe.share(at_par)))
     if unknown.any():
         worst[unknown] = np.fmin(yields, _typical_of_grade(np.where(unknown, np.nan, worst), ratings))[unknown]
         size, names = describe(unknown)
@@ -143,7 +148,7 @@ def to_worst(
             f"The file gives no call price for {size} priced too high for a call at par: {names}. Their yield is to "
             f"maturity, but no more than is typical of their letter grade. {_NOT_BOUGHT}"
         )
-        brief = f"With no call price, the yield of {size} is an estimate. They are not bought until the file has one."
+        brief = f"With no call price, the yield of {size} is an estimate, and no more of them is proposed."
         log.warn(Doubt(whole, describe.share(unknown), brief))
     above_par = chosen & used & (price > _ABOVE_PAR)
     if not calls.listed and above_par.any() and np.sum(~np.isnan(yields)) >= 5:

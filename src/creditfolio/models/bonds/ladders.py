@@ -9,7 +9,7 @@ import numpy as np
 from creditfolio.models.spreads import LARGEST_LOG
 from creditfolio.numerics.arrays import Array, Floats, Index, safe_log
 
-# The moves in a log spread at which `curves` has the loss. Straight lines between them are good to 1e-5 of it.
+# The moves in a log spread at which `curves` has the loss. Straight lines between them are good to 1e-5 of value.
 CURVE_START = -5.0
 CURVE_STEP = 1 / 128
 CURVE_POINTS = 1664

@@ -16,6 +16,7 @@ from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array
 from creditfolio.numerics.threads import one_blas_thread
 from creditfolio.optimiser.lots.any_sizes import nearest_allowed
+from creditfolio.optimiser.lots.bond_model import bond_model
 from creditfolio.optimiser.lots.gap_search import GapSearch
 from creditfolio.optimiser.lots.trade_sizes import EXACT, TradeSizes
 from creditfolio.optimiser.lots.whole_lots import on_lots
@@ -44,9 +45,10 @@ def rounded(
     if not choices.by_bond:
         tracking = mandate.measures.tracking
         bonds = tracking.problem if tracking else prepare(book.by_bond(), problem.model, problem.investor)
-        mandate = mandate.by_bond(RiskMeasures(bonds, terms, Choices(book, by_bond=True), tracking))
+        by_issuer = mandate
+        mandate = by_issuer.by_bond(RiskMeasures(bonds, terms, Choices(book, by_bond=True), tracking))
         objective = optimizer.objective_of(bonds, earned_spreads(bonds, terms))
-        model = model.by_bond(book.issuer_of, book.bond_share)
+        model = bond_model(optimizer.solution, by_issuer, mandate)
 
     step = _largest_step(sizes, mandate)
     rules = [_eased(rule, step, notes) for rule in mandate.rules]

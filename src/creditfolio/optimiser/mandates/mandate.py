@@ -6,7 +6,7 @@ import numpy as np
 
 from creditfolio.engines.weights.program import Program
 from creditfolio.notes import Notes
-from creditfolio.numerics.arrays import Mask
+from creditfolio.numerics.arrays import Array, Mask
 from creditfolio.optimiser import limits
 from creditfolio.optimiser.mandates.account import Account
 from creditfolio.optimiser.mandates.choices import Choices
@@ -66,6 +66,12 @@ class Mandate:
         """Of these rules, or else of them all."""
         constraints = [rule.constraint for rule in (self.rules if rules is None else rules)]
         return program_of(constraints, self.today, self.choices.members, self.costs)
+
+    def prices_by_rule(self, prices: Array) -> dict[LimitRule, Array]:
+        """The prices of a solve's rows, shared out among the rules that made them."""
+        ends = np.cumsum([rule.constraint.row.size if rule.constraint.row else 0 for rule in self.rules])
+        *by_rule, _added_by_solver = np.split(prices, ends)
+        return dict(zip(self.rules, by_rule, strict=True))
 
     def forbid_buying(self, rows: Mask, subject: str) -> None:
         self._forbidden[subject] = rows

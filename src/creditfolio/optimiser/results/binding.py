@@ -72,9 +72,7 @@ class LimitCosts:
     def _prices(self) -> dict[LimitRule, Array]:
         """Those of each rule's rows. Where a floor meets its ceiling, only the difference of the two means anything."""
         rules = self._mandate.rules
-        ends = np.cumsum([rule.constraint.row.size if rule.constraint.row else 0 for rule in rules])
-        *by_rule, _added_by_solver = np.split(self._solution.prices, ends)
-        prices = dict(zip(rules, by_rule, strict=True))
+        prices = self._mandate.prices_by_rule(self._solution.prices)
         floors = [rule for rule in rules if not rule.at_most and rule.constraint.row]
         for floor in floors:
             ceiling_name = replace(floor, at_most=True).name

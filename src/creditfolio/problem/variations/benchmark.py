@@ -14,6 +14,7 @@ from creditfolio.holdings.joining.added_bonds import sector_names, with_bonds
 from creditfolio.holdings.joining.matching import BenchmarkMatch, match_benchmark
 from creditfolio.holdings.tables.columns import meaning
 from creditfolio.holdings.words import says, spaced
+from creditfolio.notes import Doubt, size_of
 from creditfolio.numerics.arrays import Array, Index
 from creditfolio.units import counted, percent
 
@@ -112,7 +113,7 @@ def _reading(own: Book, index: Book, issuer: Index, summary: dict[str, Any]) -> 
     if renamed := sector_names(own, index, issuer):
         pairs = name_some((f"{old} as {new}" for old, new in renamed.items()), 20)
         assumptions.append(f"As their common issuers show, the benchmark's sectors count as the portfolio's: {pairs}.")
-    warnings = [f"Benchmark: {line}" for line in theirs.warnings if line not in ours.warnings]
+    warnings = _index_doubts([line for line in theirs.warnings if line not in ours.warnings])
     if (index.rows["rating_source"] == ESTIMATED).any():
         warnings.append(
             f"The ratings of {theirs.source} are estimated from --rating-mix too. If its own mix is another, give "
@@ -124,11 +125,7 @@ def _reading(own: Book, index: Book, issuer: Index, summary: dict[str, Any]) -> 
             f"columns={{'weight': '{header}'}}."
         )
     if summary["near_misses"]:
-        pairs = name_some(f"{one} / {other}" for one, other in summary["near_misses"])
-        warnings.append(
-            f"These are alike but count as different issuers, in the portfolio and in the benchmark: {pairs}. If they "
-            "default together, join them with --issuer-map."
-        )
+        warnings.append(_near_misses(own, summary["near_misses"]))
     if not summary["shared_issuers"]:
         warnings.append(f"No issuer of {theirs.source} is in the portfolio. If some are, join them with --issuer-map.")
     for what, one, other in (("date", ours.as_of, theirs.as_of), ("currency", ours.currency, theirs.currency)):
@@ -152,6 +149,22 @@ def _reading(own: Book, index: Book, issuer: Index, summary: dict[str, Any]) -> 
         assumptions=(*ours.assumptions, *assumptions),
         warnings=(*ours.warnings, *warnings),
     )
+
+
+def _index_doubts(warnings: list[str]) -> list[str]:
+    """Where there is little room, one line stands for them all."""
+    brief = f"Reading the benchmark gave {counted(len(warnings), 'warning')}, listed with the details (--details)."
+    return [Doubt(f"Benchmark: {line}", min(size_of(line), 1), brief) for line in warnings]
+
+
+def _near_misses(own: Book, near_misses: list[tuple[str, str]]) -> Doubt:
+    pairs = [f"{one} / {other}" for one, other in near_misses]
+    size = own.numbers["weight"][own.names.isin([one for one, _ in near_misses])].sum()
+    doubt = (
+        "These are alike but count as different issuers, in the portfolio and in the benchmark: {}. If they default "
+        "together, join them with --issuer-map."
+    )
+    return Doubt(doubt.format(name_some(pairs)), float(size), doubt.format(name_some(pairs, 1)))
 
 
 def _matters(assumption: str, issuer: Index) -> bool:

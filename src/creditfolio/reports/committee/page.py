@@ -7,6 +7,7 @@ from typing import Any
 from creditfolio.analysis.distribution import TAIL_LEVEL
 from creditfolio.analysis.result import details_of
 from creditfolio.committee.findings import Findings
+from creditfolio.notes import weighty
 from creditfolio.reports.committee import words
 from creditfolio.reports.committee.charts import charts_of, correlation_lines
 from creditfolio.reports.committee.frame import rendered
@@ -23,6 +24,7 @@ from creditfolio.wording import control, worded
 
 def page_html(findings: Findings, command: str) -> str:
     charts, (headline, topics) = charts_of(findings), words.opening(findings)
+    decision = _for_page(allocation_document(findings.decision))
     return rendered(
         "committee",
         f"Credit allocation: {findings.input.source}",
@@ -33,7 +35,8 @@ def page_html(findings: Findings, command: str) -> str:
         topics=topics,
         holdings=words.holdings_line(findings),
         tiles=_tiles(findings),
-        decision=_for_page(allocation_document(findings.decision)),
+        decision=decision,
+        doubts=weighty(warning for warning in findings.warnings if worded(warning) not in decision.guesses),
         risk=_for_page(risk_document(findings.risk), but=scenario_table(findings.risk)),
         trades=findings.optimization and _for_page(optimization_document(findings.optimization)),
         scenarios=scenario_table(findings.risk),

@@ -6,6 +6,7 @@ from creditfolio import __version__
 from creditfolio.analysis.distribution import TAIL_LEVEL
 from creditfolio.analysis.result import details_of
 from creditfolio.committee.findings import Findings
+from creditfolio.notes import weighty
 from creditfolio.reports.committee.words import break_evens, holdings_line, opening
 from creditfolio.reports.exports import notes_table, optimization_tables, risk_tables
 from creditfolio.reports.phrases import inputs_table
@@ -39,7 +40,7 @@ def report_tables(findings: Findings, command: str) -> dict[str, pd.DataFrame]:
     headline, topics = opening(findings)
     decision = [("Decision", headline), ("Portfolio", f"{findings.input.source}: {holdings_line(findings)}.")]
     decision += [("Benchmark", line) for line in [matched(findings.risk)] if line]
-    decision += [*topics.items(), *(("Warning", line) for line in findings.decision.warnings)]
+    decision += [*topics.items(), *(("Warning", line) for line in weighty(findings.warnings))]
     used = inputs_table(findings.inputs or findings.decision.inputs)
     break_even = pd.DataFrame(
         {"value": {name: each["value"] for name, each in findings.break_even.items()}, "meaning": break_evens(findings)}

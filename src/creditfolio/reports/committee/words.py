@@ -99,9 +99,17 @@ def today_sentence(findings: Findings) -> str:
     )
     if today["certainty_equivalent"] is None:
         text += " At that size the default of every issuer would leave nothing."
-    if today["allocation"] > decision.max_allocation:
-        text += f" It is above your limit of {percent(decision.max_allocation)}."
+    equity = _given_equity(findings)
+    if today["allocation"] + equity > decision.max_allocation + 1e-9:
+        whole = f"With your equity it makes {percent(today['allocation'] + equity)}, which" if equity else "It"
+        text += f" {whole} is above your limit of {percent(decision.max_allocation)}."
     return text
+
+
+def _given_equity(findings: Findings) -> float:
+    asked = details_of(findings).asked
+    equity = asked.investor.equity if asked and asked.investor else None
+    return equity if isinstance(equity, float) else 0.0
 
 
 def _counted(findings: Findings) -> str:

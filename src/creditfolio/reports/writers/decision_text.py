@@ -56,7 +56,7 @@ def reversion_sentence(result: Allocation) -> str:
     source = "judged by these issuers (--market-spreads)" if details_of(result).market_is_estimated else "as given"
     return (
         f"The market for these ratings is {state}: {basis_points(today)} {source}, against a long-run "
-        f"{basis_points(long_run)}, {expects}. Without that (--spread-reversion 0) it "
+        f"{basis_points(long_run)}, {expects}. Expecting no move (--spread-reversion 0), it "
         f"would hold {percent(without, 0)}."
     )
 

@@ -45,7 +45,10 @@ def risk_headline(result: Risk) -> str:
 
 
 def risk_document(result: Risk, is_brief: bool = False) -> Document:
-    lead = [f"The loss has a volatility of {loss_share(result.volatility)}.", exposure_sentence(result)]
+    lead = [
+        f"That is before any spread is earned. Its volatility is {loss_share(result.volatility)}.",
+        exposure_sentence(result),
+    ]
     tables = [_tail(result), _chances(result), scenario_table(result)]
     if is_brief:
         tables += _contributions(result, "Largest contributors", result.largest_contributors.head(_LARGEST))

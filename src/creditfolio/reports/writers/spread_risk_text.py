@@ -10,6 +10,7 @@ from creditfolio.reports.phrases import estimated, loss_share, money, or_none, r
 from creditfolio.units import percent
 
 _LONGEST_NAME = 24
+_BESIDE_BENCHMARK = 15  # so that a row still takes one line
 
 
 def exposure_sentence(result: Risk) -> str:
@@ -29,7 +30,8 @@ def scenario_table(result: Risk) -> TextTable:
     for name, each in result.scenarios.items():
         largest = next(iter(each["contributors"].index), "")
         figures = or_none(each["money"], money, ""), or_none(each["benchmark_loss"], loss_share, "")
-        rows.append([name, each["period"] or "", _shortened(str(largest)), loss_share(each["loss"]), *figures])
+        named = _shortened(str(largest), _LONGEST_NAME if each["benchmark_loss"] is None else _BESIDE_BENCHMARK)
+        rows.append([name, each["period"] or "", named, loss_share(each["loss"]), *figures])
     filled = [column for column in range(len(header)) if any(row[column] for row in rows)]
     source = f" Crises: the widening of each grade in {CRISIS_SOURCE}." if has_crises else ""
     return TextTable(
@@ -41,8 +43,8 @@ def scenario_table(result: Risk) -> TextTable:
     )
 
 
-def _shortened(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3].rstrip()}..."
+def _shortened(name: str, most: int) -> str:
+    return name if len(name) <= most else f"{name[: most - 3].rstrip()}..."
 
 
 def exposure_tables(result: Risk) -> list[TextTable]:

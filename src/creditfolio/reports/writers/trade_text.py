@@ -25,6 +25,7 @@ from creditfolio.units import basis_points, counted, percent
 
 _TERMS = re.compile(r"\d(?!\d*A\b)")  # a coupon or a date in a name, but not 144A
 _LARGEST = 4  # trades of each side, in brief
+_SHOWN_AS_MORE = 1.0005  # than 100%
 _CASH = (
     ("Before", "before", 1),
     ("Flow", "flow", 1),
@@ -58,6 +59,7 @@ def optimization_document(result: Optimization, is_brief: bool = False) -> Docum
     lead = [
         f"It takes {counted(buys, 'purchase')} and {counted(len(trades) - buys, 'sale')}, together "
         f"{percent(result.turnover)} of wealth.{cost}",
+        _above_all(result),
         _gain(result),
         matched(result),
     ]
@@ -128,6 +130,12 @@ def _in_brief(result: Optimization, lead: list[str]) -> Document:
     return written(result, optimization_headline(result), lead, tables, is_brief=True)
 
 
+def _above_all(result: Optimization) -> str:
+    if result.allocation + result.equity < _SHOWN_AS_MORE or result.cash is None or result.cash["after"] < -1:
+        return ""
+    return "Nothing is borrowed: the sales bring in accrued interest, which is not counted in wealth."
+
+
 def _gain(result: Optimization) -> str:
     selection, timing, ratio = (result.gain[key] for key in ("selection", "timing", "dts_ratio"))
     if ratio is None:
@@ -138,8 +146,9 @@ def _gain(result: Optimization) -> str:
     if not timing:
         return "Today's duration times spread is kept, so none of the gain is a bet on the market."
     bet = "widen" if ratio < 1 else "do not widen"
+    chosen = f"{'gains' if selection >= 0 else 'loses'} {basis_points(abs(selection))}"
     return (
-        f"With today's duration times spread kept, the choice of bonds gains {basis_points(selection)}. The other "
+        f"With today's duration times spread kept, the choice of bonds {chosen}. The other "
         f"{basis_points(timing)} is timing: {exposure}, which pays if spreads {bet}."
     )
 
