@@ -116,7 +116,9 @@ def test_a_grade_with_no_default_changes_nothing_else_and_keeps_a_pd_in_the_sett
 def test_defaults_that_say_nothing_are_refused(defaults, words):
     with pytest.raises(cf.InputError, match=words):
         cf.fit(
-            defaults=drawn_defaults(0, 12, 0).assign(defaults=np.resize(defaults, 24)).replace({"rating": {"B": "CCC"}})
+            defaults=drawn_defaults(0, 12, 0)
+            .assign(defaults=np.resize(defaults, 24))
+            .replace({"rating": {"B": "CCC", "BB": "CC"}})
         )
 
 

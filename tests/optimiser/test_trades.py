@@ -131,7 +131,7 @@ def test_any_rounding_keeps_every_limit(issuers, bonds, seed, lot, least):
 def test_small_lots_do_not_swap_an_issuers_bonds_to_get_round_a_limit():
     frame = fund(12, 3)
     portfolio, model = portfolio_of(frame), cf.DefaultModel(spread_volatility=0.4)
-    limits = [cf.TotalAllocation(1), cf.MaxWeight(0.12), cf.TradingCost(0.003), "duration within 1%"]
+    limits = [cf.TotalAllocation(1), cf.MaxTrade("33%"), cf.TradingCost(0.003), "duration within 1%"]
     free = cf.optimize(portfolio, model, limits=limits)
     in_lots = cf.optimize(portfolio, model, limits=[*limits, cf.Lot(100)])
     assert any("duration" in limit["limit"] for limit in free.binding_limits)

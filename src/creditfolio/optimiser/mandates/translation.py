@@ -220,17 +220,20 @@ class LimitTranslator:
             raise InputError(
                 f"The limit on {name} needs it for {name_some(self.choices.issuers_of(lacking))}. Fill it in."
             )
+        of_bonds = Choices(book, by_bond=True).mean(per_bond)
+        # This brings the coefficients near 1. It is the same by issuer and by bond, and so is the limit's price.
+        scale = float(np.abs(of_bonds).max()) or 1.0
         centre = Centre("", 0.0)
         if limit.relative:
             reference, weights = self._reference()
-            centre = Centre(reference, float(weights @ Choices(book, by_bond=True).mean(per_bond) / weights.sum()))
+            centre = Centre(reference, float(weights @ of_bonds / weights.sum()))
             whose = "The benchmark's" if reference == "benchmark" else "Today's"
             self.notes.assume(f"{whose} average {name} is {centre.value:.4g}.")
         for side in ("min", "max"):
-            yield from self._average_end(limit, side, values, centre)
+            yield from self._average_end(limit, side, values, centre, scale)
 
     def _average_end(
-        self, limit: limits.AverageLimit, side: Literal["min", "max"], values: Array, centre: Centre
+        self, limit: limits.AverageLimit, side: Literal["min", "max"], values: Array, centre: Centre, scale: float
     ) -> Iterator[LimitRule]:
         """The rule for one end, if it has a bound. An average is at most b where (values - b) @ x is at most zero."""
         name = limit.column
@@ -246,7 +249,6 @@ class LimitTranslator:
             return
         at_most = side == "max"
         sign = 1 if at_most else -1
-        scale = float(np.abs(values).max()) or 1.0  # brings the coefficients near 1
 
         def build(value: float) -> Constraint:
             return Constraint(row=LinearRow(sign * (values - origin - value * unit) / scale, ceiling=0.0))
