@@ -20,6 +20,7 @@ from two_issuers import model
 import creditfolio as cf
 from creditfolio.engines.laws.compiled import CompiledLaws
 from creditfolio.engines.laws.listed import ListedLaws
+from creditfolio.models.bonds.ladders import Ladders
 from creditfolio.portfolio import book_of
 
 WEIGHT = (FRAME["market_value"] / FRAME["market_value"].sum()).to_numpy()
@@ -51,6 +52,29 @@ def test_the_kernel_gives_the_expectations_of_a_table_of_outcomes(by_bond):
     listed = expectations(ListedLaws.at(given, 0, rows, nodes), exposure)
     for name, found in expectations(CompiledLaws.at(given, rows, nodes, np.float64), exposure).items():
         assert found == approx(listed[name], rel=2e-3, abs=1e-6), name
+
+
+@pytest.mark.parametrize("by_bond", [False, True])
+def test_whole_arrays_give_what_the_kernel_does(by_bond, monkeypatch):
+    monkeypatch.setattr(Ladders, "are_long", False)
+    book = book_of(BONDS).by_bond() if by_bond else book_of(BONDS)
+    given = sampled_nodes(book, 1024, **MANY_FACTORS)
+    rows, nodes = np.arange(len(book.names)), slice(0, 64)
+    exposure = np.linspace(0.05, 0.3, len(rows))
+    compiled = expectations(CompiledLaws.at(given, rows, nodes, np.float64), exposure)
+    vars(given.model)["spares_kernels"] = True
+    for name, found in expectations(CompiledLaws.at(given, rows, nodes, np.float64), exposure).items():
+        assert found == approx(compiled[name], rel=1e-5, abs=1e-8), name
+
+
+def test_one_allocation_of_a_small_book_loads_no_compiler():
+    program = (
+        "import sys, creditfolio as cf; "
+        "bonds = cf.Portfolio.uniform(5, 0.02, spread=0.04, duration=4, rating='BB'); "
+        "answer = cf.allocate(bonds, cf.DefaultModel.preset('market')); "
+        "assert answer.seed is not None and answer.allocation_range and 'numba' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 @pytest.fixture(scope="module")

@@ -14,6 +14,7 @@ from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.models.spreads import has_variance
 from creditfolio.numerics.arrays import Array
 from creditfolio.numerics.threads import in_order
+from creditfolio.problem.parts.grading.pd_table import with_pd_table
 from creditfolio.problem.prepare import Problem, earned_spreads, offered_premium, prepare, terms_of
 from creditfolio.solving.fixed_weights import FixedWeights, plain_allocation, settle_fixed
 from creditfolio.units import parse_rate
@@ -22,7 +23,7 @@ CONFIDENCE = 0.9
 _TOLERANCE = 0.02  # of each trial: the range is far wider than that, and sampled trials share their points
 _WORK_SHARE = 1 / 50
 _SMALL_HOLDING = 0.01  # where nothing is held, the margin is taken at this share of wealth
-_TYPICAL_BONDS = 64  # so many show which figures matter
+_TYPICAL_BONDS = 32  # so many show which figures matter
 
 
 def allocation_range(problem: Problem, book: Book, allocation: float, equity: float) -> dict[str, Any] | None:
@@ -44,11 +45,16 @@ def allocation_range(problem: Problem, book: Book, allocation: float, equity: fl
         return None
     model = replace(problem.model, tolerance=max(float(problem.model.tolerance or 0), _TOLERANCE))
     typical = _typical_bonds(book)
+    with_pds = with_pd_table(typical, model)  # which most trials leave as they are
     pinned = replace(investor, equity=equity) if investor.equity == "best" else investor
 
+    def cheaply(trial: Problem) -> Problem:
+        return trial.with_losses(spares_kernels=problem.losses.spares_kernels).cheaper(_WORK_SHARE, _TOLERANCE)
+
     def margin(steps: Mapping[str, float]) -> float:
-        trial = prepare(typical, _moved(model, errors, steps), pinned, problem.market_spreads)
-        return _margin(trial.cheaper(_WORK_SHARE, _TOLERANCE), max(0.9 * allocation, _SMALL_HOLDING))
+        bonds = typical if "pd_table" in steps else with_pds
+        trial = prepare(bonds, _moved(model, errors, steps), pinned, problem.market_spreads)
+        return _margin(cheaply(trial), max(0.9 * allocation, _SMALL_HOLDING))
 
     base, *moved = in_order(margin, [{}, *({name: 1.0} for name in errors)], "The fit's uncertainty")
     effects = {name: each - base for name, each in zip(errors, moved, strict=True)}
@@ -56,7 +62,7 @@ def allocation_range(problem: Problem, book: Book, allocation: float, equity: fl
 
     def end(reach: float) -> float:
         steps = {name: reach * effect / size for name, effect in effects.items()}
-        return plain_allocation(prepare(book, _moved(model, errors, steps), investor).cheaper(_WORK_SHARE, _TOLERANCE))
+        return plain_allocation(cheaply(prepare(book, _moved(model, errors, steps), investor)))
 
     reach = float(ndtri((1 + CONFIDENCE) / 2))
     ends = [allocation, *in_order(end, [-reach, reach], "The fit's uncertainty")]

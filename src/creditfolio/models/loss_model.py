@@ -40,6 +40,7 @@ _TYPICAL_ERROR = 0.003  # what _TYPICAL_SAMPLES nodes reach
 _FEWEST_SAMPLES = 2**10  # a product rule that costs less than so many sampled nodes is always taken
 _CONVERGENCE = 0.7  # sampling errors fall about as this power of the number of nodes
 
+_FEW_BONDS = 100
 _SMOOTH_ERROR = 1e-6  # the default tolerance where a product rule meets no kink
 _EXPECTED_LOSS_MARGIN = 30  # it is this much more accurate than the rest, since the premium is a small difference
 _MOST_COMPARED_FACTORS = 32  # with more, rows are not searched for their likes
@@ -57,6 +58,7 @@ class LossModel:
     work: float = WORK
     equity: Equity | None = None
     owner: Index | None = None  # [row]: rows of one owner share their state, their recovery's score and their noise
+    spares_kernels: bool = False  # see `for_one_answer`
 
     @cached_property
     def levels(self) -> Array:
@@ -96,7 +98,7 @@ class LossModel:
 
     @unlocked_property
     def expected_loss(self) -> Array:
-        dtype = np.float32 if self.sampled and self.compiles else np.float64
+        dtype = np.float32 if self.sampled and self.compiles and not self.spares_kernels else np.float64
         error = self.target_error / _EXPECTED_LOSS_MARGIN
         return expected_losses(self.factors, self.outcomes, self.levels, error, dtype)
 
@@ -196,6 +198,10 @@ class LossModel:
         """The largest exposure to one issuer."""
         by_issuer = exposure if self.owner is None else np.bincount(self.owner, exposure)
         return float(np.abs(by_issuer).max()) / self.copies
+
+    def for_one_answer(self) -> "LossModel":
+        """The same law for a question of few passes, which on a small book would not repay loading the kernels."""
+        return replace(self, spares_kernels=len(self.outcomes.ladders.share) <= _FEW_BONDS)
 
     def cheaper(self, share: float, tolerance: float) -> "LossModel":
         """The same law for a figure that only accompanies the answer, and may take this share of the work.

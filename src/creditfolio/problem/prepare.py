@@ -56,6 +56,9 @@ class Problem:
     def with_losses(self, **changes: Any) -> "Problem":
         return replace(self, losses=replace(self.losses, **changes))
 
+    def for_one_answer(self) -> "Problem":
+        return replace(self, losses=self.losses.for_one_answer())
+
     def cheaper(self, share: float, tolerance: float) -> "Problem":
         """For a figure that only accompanies the answer: see `LossModel.cheaper`."""
         return replace(self, losses=self.losses.cheaper(share, tolerance))

@@ -6,15 +6,15 @@ kernel's arrays: rows come last, so that its inner loops run along memory, and a
 
 from dataclasses import dataclass
 from math import factorial
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from creditfolio.engines.laws import kernels
+from creditfolio.engines.laws import array_sums
+from creditfolio.engines.laws.array_sums import Integrand, Latent, Points
 from creditfolio.engines.laws.base import ConditionalLaws, LossFunction
 from creditfolio.engines.laws.choice import COMPILED_ORDER
-from creditfolio.engines.laws.kernels import Integrand, Latent, Points
-from creditfolio.models.bonds.kernels import survivor_losses
 from creditfolio.models.conditional import Conditional
 from creditfolio.numerics.arrays import Array, Floats, Index, padded
 from creditfolio.numerics.threads import slices
@@ -33,6 +33,7 @@ class CompiledLaws(ConditionalLaws):
     default_weight: Floats  # [point, row]
     survivor_loss: Floats  # [point, cell of the spread shock, sector's point then surviving state, row]
     survivor_weight: Floats  # [point, row]
+    sums: ModuleType  # `kernels` or `array_sums`
 
     @classmethod
     def at(cls, given: Conditional, rows: Index, nodes: slice, dtype: Any) -> "CompiledLaws":
@@ -55,7 +56,15 @@ class CompiledLaws(ConditionalLaws):
         ratio = given.sector_multipliers(columns)[:, :, None] * given.model.outcomes.ratio[columns, None]
         by_state, by_place = (cast(each.reshape(len(columns), -1)) for each in (ratio, multipliers))
         ladders = given.model.outcomes.ladders
-        survivor_loss = survivor_losses(ladders, columns, by_state, by_place, tabulated=given.model.tabulates)
+        if given.model.spares_kernels:
+            sums: ModuleType = array_sums
+            survivor_loss = ladders.of(columns).marked_loss(by_state, by_place).T.copy()
+        else:
+            from creditfolio.engines.laws import kernels
+            from creditfolio.models.bonds.kernels import survivor_losses
+
+            sums = kernels
+            survivor_loss = survivor_losses(ladders, columns, by_state, by_place, tabulated=given.model.tabulates)
         return cls(
             given.worst[rows],
             given.issuer_starts(rows),
@@ -64,6 +73,7 @@ class CompiledLaws(ConditionalLaws):
             default_weight,
             survivor_loss.reshape(*multipliers.shape[1:], -1, len(columns)),
             cast(np.outer(given.own_weights, np.ones(len(columns)))),
+            sums,
         )
 
     def moments(self, order: int, of: LossFunction | None = None) -> Array:
@@ -82,7 +92,7 @@ class CompiledLaws(ConditionalLaws):
         size, total = self._issuer_loss(exposure / unit)
         moments = self._expect(self._integrand(_NO_TILT, range(1, COMPILED_ORDER + 1), size=size), total, None)
         series = np.zeros((1 + COMPILED_ORDER, moments.shape[1]))
-        kernels.summed_cumulants(moments, self._counted(), series[1:])
+        self.sums.summed_cumulants(moments, self._counted(), series[1:])
         series *= np.array([[unit**power / factorial(power)] for power in range(len(series))])
         series[1] -= exposure @ self.worst
         return series[..., None]
@@ -90,7 +100,7 @@ class CompiledLaws(ConditionalLaws):
     def log_mgf(self, u: Array, exposure: Array) -> Array:
         logs = np.empty((len(u), len(self.latent.scale)))
         for some in slices(len(u), 2 * _TILTS):
-            kernels.summed_logs(self._tilted(u[some], exposure, 0.0, 1, None), self._counted(), logs[some])
+            self.sums.summed_logs(self._tilted(u[some], exposure, 0.0, 1, None), self._counted(), logs[some])
         return logs[..., None]
 
     def _tilted(self, t: Array, exposure: Array, about: Array | float, count: int, of: LossFunction | None) -> Floats:
@@ -130,7 +140,7 @@ class CompiledLaws(ConditionalLaws):
         out = np.empty((functions, len(self.latent.scale), len(integrand.size)), self.latent.scale.dtype)
         on_default = points(self.default_loss, self.default_weight)
         surviving = points(self.survivor_loss, self.survivor_weight)
-        kernels.expect(self.latent, on_default, surviving, integrand, out)
+        self.sums.expect(self.latent, on_default, surviving, integrand, out)
         return out
 
     def _mapped(self, loss: Floats, function: LossFunction | None) -> Floats:

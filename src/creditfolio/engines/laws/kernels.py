@@ -14,11 +14,10 @@ precision, or all in double.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from creditfolio.engines.laws.array_sums import Integrand, Latent, Points
 from creditfolio.engines.laws.base import LEAST_EXPONENT, PRODUCT_RUN
 from creditfolio.numerics.arrays import Array, Floats
 from creditfolio.numerics.compiled import kernel, subroutine
@@ -26,38 +25,6 @@ from creditfolio.numerics.elementary import Real, exponential, normal_cdf
 
 _STATES_AT_ONCE = 6  # in one pass over the rows, which then loads and stores each sum less often
 _CACHE_LINE = 64  # bytes
-
-
-class Latent(NamedTuple):
-    """The latent variable. Levels and loadings are divided by each row's own noise."""
-
-    levels: Floats  # [boundary, row]
-    loadings: Floats  # [factor, row]
-    factors: Floats  # [node, factor]
-    scale: Floats  # [node]
-    grid_place: Floats  # [node]: where its market factor lies on the grid of the losses on default
-    sector: NDArray[np.uintp]  # [row]
-    sector_shares: Floats  # [node, point, sector]
-
-
-class Points(NamedTuple):
-    """The outcomes within each default state, or within each surviving one."""
-
-    raised: Floats  # [point, cell, state, row]: L in `Integrand`, as a rule the row's own loss
-    tilted: Floats  # [point, cell, state, row]: P in `Integrand`, the row's loss or else its issuer's total
-    weight: Floats  # [point, row]
-
-
-class Integrand(NamedTuple):
-    """The functions  (size L - about)^n exp(t (exposure P - worst)),  for each of a run of powers n and each t."""
-
-    t: Floats
-    first_power: int  # 0 or 1
-    powers: int  # how many
-    size: Floats  # [row], as are the others
-    about: Floats
-    exposure: Floats
-    worst: Floats
 
 
 @subroutine

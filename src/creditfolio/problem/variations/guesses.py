@@ -18,7 +18,7 @@ from creditfolio.units import percent
 
 _MUCH = 0.25  # of the value
 _RATE_STEP = 0.005
-_WORK_SHARE, _TOLERANCE = 1 / 8, 0.01  # these answers only accompany the real one
+_WORK_SHARE, _TOLERANCE = 1 / 8, 0.02  # these answers only accompany the real one
 
 
 class _Guess(NamedTuple):
@@ -48,7 +48,7 @@ def _either_side(guess: _Guess, model: DefaultModel | None, answer: Callable[[Pr
     answers = []
     for label, (book, investor) in guess.either_side.items():
         try:
-            trial = prepare(book, model, investor).cheaper(_WORK_SHARE, _TOLERANCE)
+            trial = prepare(book, model, investor).for_one_answer().cheaper(_WORK_SHARE, _TOLERANCE)
             answers.append(f"{answer(trial)} at {label}")
         except CreditfolioError:  # The user's tables may lack the next grade.
             continue

@@ -26,7 +26,7 @@ _STEPS = {
 }
 # Each step but the last only accompanies the answer, and so gets less work and a looser tolerance.
 _WORK_SHARE = 1 / 8
-_TOLERANCE = 0.01
+_TOLERANCE = 0.02
 
 
 def steps_of(problem: Problem) -> dict[str, Problem]:
