@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from measure import command, table
 
-CASES = 60
+CASES = 100
 MOST_SECONDS = {"report": 20}  # and 10 for the others
 _SPREADS = {"A": 0.01, "BBB": 0.016, "BB": 0.03, "B": 0.048, "CCC": 0.09}
 _MODELS = (

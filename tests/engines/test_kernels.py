@@ -20,6 +20,7 @@ from two_issuers import model
 import creditfolio as cf
 from creditfolio.engines.laws.compiled import CompiledLaws
 from creditfolio.engines.laws.listed import ListedLaws
+from creditfolio.holdings.example import example_csv
 from creditfolio.models.bonds.ladders import Ladders
 from creditfolio.portfolio import book_of
 
@@ -64,13 +65,13 @@ def test_whole_arrays_give_what_the_kernel_does(by_bond, monkeypatch):
     compiled = expectations(CompiledLaws.at(given, rows, nodes, np.float64), exposure)
     vars(given.model)["spares_kernels"] = True
     for name, found in expectations(CompiledLaws.at(given, rows, nodes, np.float64), exposure).items():
-        assert found == approx(compiled[name], rel=1e-5, abs=1e-8), name
+        assert found == approx(compiled[name], rel=1e-5, abs=1e-6), name  # the kernel's normal law is a polynomial
 
 
 def test_one_allocation_of_a_small_book_loads_no_compiler():
     program = (
-        "import sys, creditfolio as cf; "
-        "bonds = cf.Portfolio.uniform(5, 0.02, spread=0.04, duration=4, rating='BB'); "
+        "import io, sys, creditfolio as cf; "
+        f"bonds = cf.read_portfolio(io.StringIO({example_csv()!r})); "
         "answer = cf.allocate(bonds, cf.DefaultModel.preset('market')); "
         "assert answer.seed is not None and answer.allocation_range and 'numba' not in sys.modules"
     )

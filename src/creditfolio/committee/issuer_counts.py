@@ -23,9 +23,14 @@ _MOST_BONDS = 16  # of a merged issuer, whose cost grows with them
 
 
 def issuer_count_table(case: Case, own: Mapping[str, float]) -> pd.DataFrame:
-    """Each row pays today's spreads, correlated as the portfolio is and not at all. `own` has today's figures."""
+    """Each row pays today's spreads, correlated as the portfolio is and not at all. `own` has today's figures.
+
+    Under first passage the largest numbers may be left out, as they would take longer than all the rest.
+    """
     held = issuers_held(case.problem)
-    counts = sorted({*ISSUER_COUNTS, int(held) if math.isfinite(held) else 100_000})
+    own_count = int(held) if math.isfinite(held) else 100_000
+    problems = {count: _with_count(case.problem, count) for count in sorted({*ISSUER_COUNTS, own_count})}
+    counts = [count for count, each in problems.items() if count <= held or case.cheaper(each).losses.affords_sampling]
 
     # Without correlation, defaults no longer come when recoveries are low, so the same spreads pay a higher premium.
     uncorrelated_premium = offered_premium(independent(case.problem), case.earned)
@@ -35,7 +40,7 @@ def issuer_count_table(case: Case, own: Mapping[str, float]) -> pd.DataFrame:
         return {name: float(settled[name][0]) for name in _FIGURES}
 
     def row(count: int) -> dict[str, float]:
-        varied = _with_count(case.problem, count)
+        varied = problems[count]
         correlated = {name: own[name] for name in _FIGURES} if count == held else judged(varied, own["offered_premium"])
         uncorrelated = judged(independent(varied), uncorrelated_premium)
         return correlated | {f"uncorrelated_{name}": value for name, value in uncorrelated.items()}

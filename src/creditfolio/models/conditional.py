@@ -65,6 +65,7 @@ class Conditional:
         self.cell = cell
         self.factors = model.factors if inner else model.sampled_factors
         self.compiled = not inner and model.compiles
+        self.is_costly = self.compiled or not model.factors.closed_form  # so much that a pass is worth sparing
         self.blocks = self.factors.blocks
         self._inner = inner or [no_inner]
         self.inner_count = [rule(slice(0, 1)).points.shape[1] for rule in self._inner]

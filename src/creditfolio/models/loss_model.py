@@ -199,6 +199,11 @@ class LossModel:
         by_issuer = exposure if self.owner is None else np.bincount(self.owner, exposure)
         return float(np.abs(by_issuer).max()) / self.copies
 
+    @property
+    def affords_sampling(self) -> bool:
+        """Whether the fewest nodes fit within the work. A kernel's always do."""
+        return self.compiles or not self.sampled or _FEWEST_SAMPLES * self._outcome_cost <= self.work
+
     def for_one_answer(self) -> "LossModel":
         """The same law for a question of few passes, which on a small book would not repay loading the kernels."""
         return replace(self, spares_kernels=len(self.outcomes.ladders.share) <= _FEW_BONDS)

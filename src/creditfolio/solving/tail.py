@@ -40,7 +40,8 @@ _SCENARIO = 1500
 _SCENARIO_FACTOR = 30
 _SCENARIO_ROW = 4
 _LOADINGS_PER_OPERATION = 20  # a matrix product in single precision is that much quicker than the rest
-_PATH_SAVING = 8  # one drawn path is that much cheaper than a density carried on a grid
+_PATH_NORMAL = 5  # each normal of a factor's path costs as much as so many factors
+_PATH_SAVING = 4  # one drawn path is that much cheaper than a density carried on a grid
 _FIRST_SCENARIOS = 2**15
 _TYPICAL_ERROR = 0.004  # what _FIRST_SCENARIOS reach, on three levels
 _FEWEST_SCENARIOS = 2**13
@@ -95,7 +96,8 @@ def _tolerance(losses: LossModel) -> float:
 def _scenario_cost(losses: LossModel) -> float:
     rows, factors = losses.factors.common.shape
     row_cost = _SCENARIO_ROW + factors / _LOADINGS_PER_OPERATION + losses.factors.path_cost / _PATH_SAVING
-    return _SCENARIO + _SCENARIO_FACTOR * (factors + losses.outcomes.sectors) + rows * row_cost
+    normals = factors + losses.outcomes.sectors + _PATH_NORMAL * losses.factors.path_dimensions
+    return _SCENARIO + _SCENARIO_FACTOR * normals + rows * row_cost
 
 
 def _needs_scenarios(losses: LossModel) -> bool:

@@ -33,8 +33,10 @@ class ListedLaws(ConditionalLaws):
 
     def moments(self, order: int, of: LossFunction | None = None) -> Array:
         values = of(self.loss) if of else self.loss
-        powers = np.repeat(values[:, None], order, axis=1).cumprod(1)
-        return _expected(self.probability, powers).swapaxes(0, 1)
+        powers = [values]
+        for _ in range(1, order):
+            powers.append(powers[-1] * values)
+        return _expected(self.probability, np.stack(powers, axis=1)).swapaxes(0, 1)
 
     def tilted(self, t: Array, exposure: Array, about: Array, count: int, of: LossFunction | None = None) -> Array:
         deviation = (of(self.loss) if of else self.loss) - about[:, None, None]

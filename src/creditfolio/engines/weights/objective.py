@@ -126,7 +126,7 @@ class Objective:
     def _exponentials(self, least: float, most: float) -> _Exponentials:
         """On sampled nodes each term is costly, so the sum is only as fine as the answer needs."""
         error = _EXACT_ERROR
-        if self._given.compiled:
+        if self._given.is_costly:
             if self._last_exponentials and self._last_exponentials.suits(least, most):
                 return self._last_exponentials
             least /= _RANGE_MARGIN
@@ -222,7 +222,7 @@ class Objective:
         earned = self._earned - friction
         blocks = self._laws.by_block(point.weights)
         runs = self._runs
-        if self._given.compiled and point.least_wealth > _FAR_FROM_RUIN:
+        if self._given.is_costly and point.least_wealth > _FAR_FROM_RUIN:
             run_length = runs[0].stop - runs[0].start
             runs = runs[: max(_SKETCH_NODES // run_length, len(runs) // 8, 1)]
         share = len(runs) / len(self._runs)

@@ -38,7 +38,7 @@ class RowLaws:
         for rows in self._block_rows:
             self._place_in_block[rows] = np.arange(len(rows))
         self._keeps_laws = given.work <= KEPT_SIZE and not given.compiled
-        self._keeps_means = given.compiled and self._count * len(given.log_weight) <= _MOST_KEPT_MEANS
+        self._keeps_means = given.is_costly and self._count * len(given.log_weight) <= _MOST_KEPT_MEANS
         # Both are by block and first node.
         self._laws: dict[tuple[int, int], ListedLaws] = {}
         self._means: dict[tuple[int, int], Array] = {}

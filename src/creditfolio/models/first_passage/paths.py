@@ -86,7 +86,7 @@ class PathFactors(Factors):
         """[step, node, factor]: how far each common factor moves, as its share of the whole move plus a bridge."""
         steps = self.ends[-1]
         normals = nodes.path.reshape(len(nodes.common), steps - 1, -1)
-        return nodes.common / steps + np.einsum("sm,nmf->snf", _bridge(steps), normals)
+        return nodes.common / steps + np.tensordot(_bridge(steps), normals, (1, 1))
 
     def below(self, issuers: Index, levels: Array, nodes: Nodes, inner: Array) -> Array:
         from creditfolio.models.first_passage.grid import carry_densities

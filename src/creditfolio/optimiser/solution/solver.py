@@ -39,6 +39,7 @@ from creditfolio.solving.fixed_weights import ruin_tilt
 _EXACT_PASSES = 16  # on a product rule
 _IDLE_PASSES = 3  # on sampled nodes, for any row
 _HELD_PASSES = 40  # and this many more for a row that is held
+_SEARCH_SOLVES = 100  # about so many are needed to choose issuers or to meet a budget, which no kernel speeds on paths
 
 # The largest holding for which the rules for recovery and for an issuer's own spread move are made fine enough.
 _LARGEST_HOLDING = 0.25
@@ -147,6 +148,8 @@ class Optimizer:
             passes = _IDLE_PASSES
             if self._program.budgets:  # a budget spreads the weights over most rows
                 passes += _HELD_PASSES
+            if not self._losses.factors.closed_form and (self._program.has_counts or self._program.budgets):
+                passes *= _SEARCH_SOLVES
             if len(self._earned) > 1 / _LARGEST_SAMPLED_HOLDING:
                 largest = _LARGEST_SAMPLED_HOLDING
         return NodeSpec(
