@@ -63,7 +63,7 @@ def test_whole_arrays_give_what_the_kernel_does(by_bond, monkeypatch):
     rows, nodes = np.arange(len(book.names)), slice(0, 64)
     exposure = np.linspace(0.05, 0.3, len(rows))
     compiled = expectations(CompiledLaws.at(given, rows, nodes, np.float64), exposure)
-    vars(given.model)["spares_kernels"] = True
+    given.spares_kernels = True
     for name, found in expectations(CompiledLaws.at(given, rows, nodes, np.float64), exposure).items():
         assert found == approx(compiled[name], rel=1e-5, abs=1e-6), name  # the kernel's normal law is a polynomial
 

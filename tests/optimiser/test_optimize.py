@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 
 import creditfolio as cf
 from creditfolio.engines.weights.feasibility import meeting_all
+from creditfolio.engines.weights.objective import Objective
 
 FRAME = holdings().assign(spread=lambda frame: frame["spread"] + 0.006, cap=np.linspace(0.02, 0.2, 8))
 BONDS, TRUTH, SPREAD = portfolio_of(FRAME), Enumerated.of(FRAME), FRAME["spread"].to_numpy()
@@ -296,3 +297,17 @@ def test_the_limit_on_bonds_and_equity_is_listed_once():
 def test_a_column_of_zero_caps_is_not_taken_for_percentages():
     result = optimum(cf.MaxWeight(column="cap"), bonds=portfolio_of(holdings(12).assign(cap=0.0)))
     assert result.allocation == 0 and not any("25% or more" in each for each in result.warnings)
+
+
+def test_an_error_in_the_nodes_mean_does_not_stall_a_solve_at_the_edge_of_ruin(monkeypatch):
+    centre = Objective._centre
+
+    def with_a_cautious_worst_case(objective, view):
+        centre(objective, view)
+        objective.worst_return = objective.worst_return - 1e-3
+
+    monkeypatch.setattr(Objective, "_centre", with_a_cautious_worst_case)
+    frame = holdings(40, 4).assign(spread=lambda bonds: bonds["spread"] + 0.05)
+    found = cf.optimize(portfolio_of(frame), investor=cf.Investor(2, wealth_floor=0.5))
+    assert found.optimality_residual <= 1e-5
+    assert any(limit["limit"].startswith("solvency") for limit in found.binding_limits)

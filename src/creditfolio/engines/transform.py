@@ -91,6 +91,8 @@ class _Tile:
             powers = np.vander(small, len(cumulants), increasing=True)
             parts.append((powers @ cumulants.reshape(len(cumulants), -1)).reshape(len(small), *cumulants.shape[1:]))
         if laws:
+            _, rows, nodes = self._where
+            self._given.tilted.append(len(rows) * (nodes.stop - nodes.start) * len(large))
             parts.append(laws.log_mgf(large / self._given.copies, self._exposure) * self._given.copies)
         elif len(large):
             parts.append(self._bennett_bound(large))

@@ -27,6 +27,9 @@ from creditfolio.units import counted
 TILE_ROWS = 256  # so many rows' probabilities stay in the processor's cache
 _COMPILED_RUN = 2**17  # rows times nodes in one call of the kernel
 _LOOSE_TOLERANCE = 0.01
+_FEW_NODES = 2**12  # more than these repay loading the kernels, however small the book
+_TILTS_PER_PASS = 3  # measured: they are in double precision
+_MOST_KEPT = 2e7  # probabilities of states on paths
 _FEW_ISSUERS = 100  # below this many effective issuers, one recovery shows in the distribution function
 
 
@@ -66,6 +69,9 @@ class Conditional:
         self.factors = model.factors if inner else model.sampled_factors
         self.compiled = not inner and model.compiles
         self.is_costly = self.compiled or not model.factors.closed_form  # so much that a pass is worth sparing
+        self.spares_kernels = model.spares_kernels and len(self.log_weight) <= _FEW_NODES
+        self.tilted: list[float] = []  # the rows times nodes times tilts of each pass over the outcomes so far
+        self._kept: dict[tuple[bytes, int, int], Array] = {}
         self.blocks = self.factors.blocks
         self._inner = inner or [no_inner]
         self.inner_count = [rule(slice(0, 1)).points.shape[1] for rule in self._inner]
@@ -92,6 +98,13 @@ class Conditional:
         """The number of conditional probabilities in all."""
         per_node = sum(len(rows) * count for rows, count in zip(self.blocks, self.inner_count, strict=True))
         return float(per_node * len(self.log_weight) * self.outcome_count)
+
+    @property
+    def tilted_passes(self) -> float:
+        """The kernel's work on tilts so far, in passes for the moments. Near ruin a small book takes dozens."""
+        if not self.compiled:  # the cost of a listed outcome allows for them already
+            return 0.0
+        return sum(self.tilted) / len(self.worst) / len(self.log_weight) / _TILTS_PER_PASS
 
     @property
     def description(self) -> str:
@@ -191,7 +204,15 @@ class Conditional:
         return loss
 
     def _state_probabilities(self, block: int, rows: Index, nodes: slice) -> Array:
-        """[row, state, node, inner node]."""
+        """[row, state, node, inner node]. On paths they are most of the work, so they are kept if they fit."""
+        if self.factors.closed_form or self.model.outcomes.probability.size * len(self.log_weight) > _MOST_KEPT:
+            return self._found_probabilities(block, rows, nodes)
+        key = rows.tobytes(), nodes.start, nodes.stop
+        if key not in self._kept:
+            self._kept[key] = self._found_probabilities(block, rows, nodes)
+        return self._kept[key]
+
+    def _found_probabilities(self, block: int, rows: Index, nodes: slice) -> Array:
         inner = self._inner[block](nodes).points
         below = self.factors.below(rows, self.model.levels[rows], self.nodes[nodes], inner)
         probability = np.empty((len(rows), below.shape[1] + 1, *below.shape[2:]))

@@ -40,7 +40,7 @@ _TYPICAL_ERROR = 0.003  # what _TYPICAL_SAMPLES nodes reach
 _FEWEST_SAMPLES = 2**10  # a product rule that costs less than so many sampled nodes is always taken
 _CONVERGENCE = 0.7  # sampling errors fall about as this power of the number of nodes
 
-_FEW_BONDS = 100
+_FEW_ROWS = 64  # with up to twice as many bonds
 _SMOOTH_ERROR = 1e-6  # the default tolerance where a product rule meets no kink
 _EXPECTED_LOSS_MARGIN = 30  # it is this much more accurate than the rest, since the premium is a small difference
 _MOST_COMPARED_FACTORS = 32  # with more, rows are not searched for their likes
@@ -206,7 +206,8 @@ class LossModel:
 
     def for_one_answer(self) -> "LossModel":
         """The same law for a question of few passes, which on a small book would not repay loading the kernels."""
-        return replace(self, spares_kernels=len(self.outcomes.ladders.share) <= _FEW_BONDS)
+        is_small = len(self.outcomes.pd) <= _FEW_ROWS and len(self.outcomes.ladders.share) <= 2 * _FEW_ROWS
+        return replace(self, spares_kernels=is_small)
 
     def cheaper(self, share: float, tolerance: float) -> "LossModel":
         """The same law for a figure that only accompanies the answer, and may take this share of the work.

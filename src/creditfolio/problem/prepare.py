@@ -11,7 +11,7 @@ from creditfolio.errors import InputError
 from creditfolio.inputs.declared import PRESET, note_given
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
-from creditfolio.models.loss_model import LossModel
+from creditfolio.models.loss_model import WORK, LossModel
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array
 from creditfolio.numerics.threads import unlocked_property
@@ -112,6 +112,7 @@ def prepare(
         book.copies,
         model.seed,
         None if model.tolerance is None else float(model.tolerance),
+        work=WORK if factors.closed_form else WORK / 2,  # work on paths gains little from a second core
         equity=None if investor.equity is None else build_equity(model, outcomes.spreads, notes),
         owner=book.owner if len(first) < len(annual) else None,
     )

@@ -120,7 +120,8 @@ def _add_samples(
         decisive = [name for name in figures if judged is None or name in judged]
         error = max((_sampling_error(name, figures[name], floor) for name in decisive), default=0.0)
         spent += spec.samples
-        afforded = min(losses.work / losses.sample_cost / spec.passes - spent, MOST_SAMPLES * losses.work / WORK)
+        passes = spec.passes + given.tilted_passes
+        afforded = min(losses.work / losses.sample_cost / passes - spent, MOST_SAMPLES * losses.work / WORK)
         samples = more_samples(spec.samples, error, losses.target_error, afforded)
         if not samples:
             return Settled(figures, given, error)

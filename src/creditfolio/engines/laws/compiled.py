@@ -56,7 +56,7 @@ class CompiledLaws(ConditionalLaws):
         ratio = given.sector_multipliers(columns)[:, :, None] * given.model.outcomes.ratio[columns, None]
         by_state, by_place = (cast(each.reshape(len(columns), -1)) for each in (ratio, multipliers))
         ladders = given.model.outcomes.ladders
-        if given.model.spares_kernels:
+        if given.spares_kernels:
             sums: ModuleType = array_sums
             survivor_loss = ladders.of(columns).marked_loss(by_state, by_place).T.copy()
         else:

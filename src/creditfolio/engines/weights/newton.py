@@ -181,7 +181,9 @@ class _Newton:
         # The quadratic model knows nothing of ruin, so a step should use up only part of what is left at worst.
         ceilings = self._with_planes.ceilings.copy()
         solvency_row = len(self._program.ceilings) - 1
-        ceilings[solvency_row] = self._objective.cushion - max(self._point.least_wealth / _RUIN_STEP, LEAST_WEALTH)
+        # The row allows for the nodes' error in the mean, and so may have less left than the point.
+        left = min(self._point.least_wealth, self._program.room(here.weights)[solvency_row] + LEAST_WEALTH)
+        ceilings[solvency_row] = self._objective.cushion - max(left / _RUIN_STEP, LEAST_WEALTH)
         step = try_step(replace(self._with_planes, ceilings=ceilings), here.weights, model)
         step = step or newton_step(self._with_planes, here.weights, model)
         if step is None:

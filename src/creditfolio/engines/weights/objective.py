@@ -68,6 +68,7 @@ class Objective:
     def __init__(self, given: Conditional, earned: Array, expected: Array, preferences: Preferences) -> None:
         self.preferences = preferences
         self.premium = earned - expected
+        self._error = max(given.model.target_error / 10, _EXACT_ERROR) if given.is_costly else _EXACT_ERROR  # relative
         self._given = given
         self._offered = earned
         self._laws = RowLaws(given)
@@ -125,14 +126,12 @@ class Objective:
 
     def _exponentials(self, least: float, most: float) -> _Exponentials:
         """On sampled nodes each term is costly, so the sum is only as fine as the answer needs."""
-        error = _EXACT_ERROR
         if self._given.is_costly:
             if self._last_exponentials and self._last_exponentials.suits(least, most):
                 return self._last_exponentials
             least /= _RANGE_MARGIN
             most *= _RANGE_MARGIN
-            error = max(self._given.model.target_error / 10, _EXACT_ERROR)
-        t, log_omega = self.preferences.utility.exponentials(self.preferences.aversion, least, most, error)
+        t, log_omega = self.preferences.utility.exponentials(self.preferences.aversion, least, most, self._error)
         found = self._last_exponentials = _Exponentials(least, most, t, log_omega)
         return found
 

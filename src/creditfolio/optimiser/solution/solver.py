@@ -39,7 +39,6 @@ from creditfolio.solving.fixed_weights import ruin_tilt
 _EXACT_PASSES = 16  # on a product rule
 _IDLE_PASSES = 3  # on sampled nodes, for any row
 _HELD_PASSES = 40  # and this many more for a row that is held
-_SEARCH_SOLVES = 100  # about so many are needed to choose issuers or to meet a budget, which no kernel speeds on paths
 
 # The largest holding for which the rules for recovery and for an issuer's own spread move are made fine enough.
 _LARGEST_HOLDING = 0.25
@@ -80,7 +79,7 @@ class Optimizer:
 
         self.relaxed = self.solution = self._first_solution()
         if not self._program.meets_counts(self.relaxed.weights):
-            self.solution, self.held = choose_issuers(self._program, self.relaxed, self._solve) or self._fail()
+            self.solution, self.held = self._chosen_issuers()
         self._refuse_if_only_nothing_fits()
         self.error = self._add_samples() if self._losses.sampled else self._refine()
         self._confirm_budgets()
@@ -148,8 +147,6 @@ class Optimizer:
             passes = _IDLE_PASSES
             if self._program.budgets:  # a budget spreads the weights over most rows
                 passes += _HELD_PASSES
-            if not self._losses.factors.closed_form and (self._program.has_counts or self._program.budgets):
-                passes *= _SEARCH_SOLVES
             if len(self._earned) > 1 / _LARGEST_SAMPLED_HOLDING:
                 largest = _LARGEST_SAMPLED_HOLDING
         return NodeSpec(
@@ -200,6 +197,18 @@ class Optimizer:
             start = self._solve_with_equity(self.objective.on(0), None, equity_step, _START_TOLERANCE)
             equity_step = _NEXT_EQUITY_STEP
         return self._solve_with_equity(self.objective, start, equity_step, self._tolerance) or self._fail()
+
+    def _chosen_issuers(self) -> tuple[Solution, Mask]:
+        """On sampled nodes the search's many solves use one scramble, and only the last uses all."""
+        objective = self.objective.on(0) if self._losses.sampled else self.objective
+
+        def solve(program: Program, start: Solution) -> Solution | None:
+            return maximise(objective, self.beside_equity(program, self.equity), start, self._tolerance)
+
+        solution, held = choose_issuers(self._program, self.relaxed, solve) or self._fail()
+        if self._losses.sampled:
+            solution = self.under(self._program.on_support(held), solution)
+        return solution, held
 
     def _move_to(self, spec: NodeSpec) -> None:
         """Solve again on other nodes."""
