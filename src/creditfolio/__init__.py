@@ -4,7 +4,7 @@ Names are imported when first used, so that the command starts without loading a
 listed in __init__.pyi.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 def _attach() -> None:

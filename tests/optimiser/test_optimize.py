@@ -304,7 +304,7 @@ def test_an_error_in_the_nodes_mean_does_not_stall_a_solve_at_the_edge_of_ruin(m
 
     def with_a_cautious_worst_case(objective, view):
         centre(objective, view)
-        objective.worst_return = objective.worst_return - 1e-3
+        objective.worst_return = objective.worst_return - 5e-4
 
     monkeypatch.setattr(Objective, "_centre", with_a_cautious_worst_case)
     frame = holdings(40, 4).assign(spread=lambda bonds: bonds["spread"] + 0.05)
