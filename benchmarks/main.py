@@ -17,8 +17,8 @@ from desk import against_an_index
 from error_coverage import coverage
 from large_fund import whole_commands
 from measure import Measured, call, command, python, table
+from realistic import against_cvxpy, realistic_model, realistic_scaling
 from realistic import fund as made_up_fund
-from realistic import realistic_model, realistic_scaling
 from small_books import small_books
 
 CAP = 0.02
@@ -216,6 +216,7 @@ BENCHMARKS: dict[str, Callable[[Path], None]] = {
         small_books,
         realistic_model,
         realistic_scaling,
+        against_cvxpy,
         coverage,
         against_peers,
         overheads,

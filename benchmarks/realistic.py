@@ -23,6 +23,7 @@ EVERY_INPUT = {
     "spread_drift": 0.02, "spread_reversion": 0.2, "spread_dof": 5, "issuer_spread_volatility": 0.25,
     "constant_duration": True, "market_pd_weight": 0.3, "recovery_sd": 0.2, "recovery_correlation": 0.4,
 }  # fmt: skip
+CVXPY_ISSUERS = (200, 400)
 _BATCH_DRAWS = 2**16  # stays in the processor's cache, which is NumPy's fastest
 
 
@@ -51,8 +52,8 @@ def question(
     return cf.Portfolio.from_frame(frame), model, cf.Investor(AVERSION, RATE, equity=0.15 if every_input else None)
 
 
-def allocation(frame: pd.DataFrame, every_input: bool = False) -> Work:
-    asked = question(frame, every_input)
+def allocation(frame: pd.DataFrame, every_input: bool = False, tolerance: float = TOLERANCE) -> Work:
+    asked = question(frame, every_input, tolerance=tolerance)
     return lambda: ((found := cf.allocate(*asked)).allocation, found.standard_errors["allocation"])
 
 
@@ -153,14 +154,24 @@ def realistic_model(folder: Path) -> None:
         faster, dearer = baseline.seconds / ours[name].seconds, every.seconds / ours[name].seconds
         rows.append((f"`cf.{name}`", ours[name], f"{faster:.1f}x", every, f"{dearer:.1f}x"))
     table(f"The realistic model; NumPy takes {baseline}", ("work", "cost", "faster", "every input", "dearer"), rows)
-    rival = call(cvxpy_weights, frame, 10_000, repeats=1)
-    mine, theirs = worth(frame, [ours["optimize"].answer, rival.answer], SCENARIOS)
+    loose = call(allocation, frame, False, 2 * baseline.answer[1] / baseline.answer[0])
     print(
         f"\nStandard errors of the allocation: {ours['allocate'].answer[1]:.5f}, and NumPy's {baseline.answer[1]:.5f}. "
         f"Of the 99.9% shortfall: {ours['risk'].answer[1]:.5f}, and {tail.std(ddof=1) / len(tail) ** 0.5:.5f}. "
-        f"CVXPY on 10,000 scenarios takes {rival}, {rival.seconds / ours['optimize'].seconds:.0f}x ours, and its "
-        f"weights are worth {theirs:.4%} against {mine:.4%}."
+        f"Asked for NumPy's accuracy, the allocation takes {loose}, {baseline.seconds / loose.seconds:.0f}x faster, "
+        f"with a standard error of {loose.answer[1]:.5f}."
     )
+
+
+def against_cvxpy(folder: Path) -> None:
+    """CVXPY gets 10,000 scenarios. Its time and memory grow about with the square of the issuers."""
+    rows = []
+    for count in CVXPY_ISSUERS:
+        frame = fund(count)
+        ours, rival = call(weights, frame), call(cvxpy_weights, frame, 10_000, repeats=1)
+        mine, theirs = worth(frame, [ours.answer, rival.answer], 5 * SCENARIOS)
+        rows.append((count, ours, f"{mine:.4%}", rival, f"{theirs:.4%}", f"{rival.seconds / ours.seconds:.0f}x"))
+    table("The realistic model against CVXPY", ("issuers", "cost", "worth", "CVXPY", "worth", "faster"), rows)
 
 
 def realistic_scaling(folder: Path) -> None:

@@ -308,6 +308,6 @@ def test_an_error_in_the_nodes_mean_does_not_stall_a_solve_at_the_edge_of_ruin(m
 
     monkeypatch.setattr(Objective, "_centre", with_a_cautious_worst_case)
     frame = holdings(40, 4).assign(spread=lambda bonds: bonds["spread"] + 0.05)
-    found = cf.optimize(portfolio_of(frame), investor=cf.Investor(2, wealth_floor=0.5))
+    found = cf.optimize(portfolio_of(frame), investor=cf.Investor(1, wealth_floor=0.5, max_allocation=3))
     assert found.optimality_residual <= 1e-5
     assert any(limit["limit"].startswith("solvency") for limit in found.binding_limits)
