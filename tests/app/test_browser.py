@@ -62,7 +62,10 @@ def test_from_upload_to_the_same_answer_in_a_terminal(tab, three, tmp_path, monk
     for flags in ("--settings settings.toml", "--preset market --tolerance 0.1 --risk-aversion 12"):
         with pytest.raises(SystemExit):
             main(["allocate", "three.csv", *flags.split()])
-        shown = " ".join(page.locator(each).first.inner_text() for each in ("#decision .headline", "#reasons .body p"))
+        shown = " ".join(
+            page.locator(each).first.inner_text()
+            for each in ("#decision .headline", "#reach .headline", "#reasons .body p")
+        )
         assert " ".join(capsys.readouterr().out.partition("\n\n")[2].split()).startswith(
             shown.partition(" The market")[0]
         )

@@ -151,6 +151,13 @@ def test_the_bonds_take_all_the_cash_even_if_they_are_half_of_wealth(ask):
     assert ask("settings.toml", held, allocation="50", goal="raise", amount="140").body["controls"] == ["amount"]
 
 
+def test_the_quick_chart_of_losses_marks_the_figures_that_follow_it(ask):
+    [chart] = ask("chances").body["charts"]
+    var, shortfall = (shape["x0"] for shape in chart["figure"]["layout"]["shapes"])
+    stated = float(ask("losses").body["words"]["headline"].partition("you lose ")[2].partition("%")[0]) / 100
+    assert var < shortfall == pytest.approx(stated, rel=0.1)
+
+
 def test_an_error_stands_beside_the_control_that_was_set(ask):
     yields = {"file": ("yields.csv", b"issuer,market_value,rating,yield,duration\nAsh,3,BB,7.5%,4\n")}
     assert ask("decision", yields).body["needs"][0] == "curve"

@@ -68,14 +68,11 @@ def test_whole_arrays_give_what_the_kernel_does(by_bond, monkeypatch):
         assert found == approx(compiled[name], rel=1e-5, abs=1e-6), name  # the kernel's normal law is a polynomial
 
 
-def test_one_allocation_of_a_small_book_loads_no_compiler():
-    program = (
-        "import io, sys, creditfolio as cf; "
-        f"bonds = cf.read_portfolio(io.StringIO({example_csv()!r})); "
-        "answer = cf.allocate(bonds, cf.DefaultModel.preset('market')); "
-        "assert answer.seed is not None and answer.allocation_range and 'numba' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", program], check=True)
+def test_one_allocation_of_a_small_book_loads_no_compiler(tmp_path):
+    (path := tmp_path / "holdings.csv").write_text(example_csv(), encoding="utf-8")
+    words = [sys.executable, "-X", "importtime", "-m", "creditfolio", "allocate", path, "--preset", "market"]
+    done = subprocess.run(words, check=True, capture_output=True, encoding="utf-8")
+    assert "could be from" in done.stdout and "pandas" in done.stderr and "numba" not in done.stderr
 
 
 @pytest.fixture(scope="module")

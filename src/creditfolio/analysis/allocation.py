@@ -79,7 +79,7 @@ def allocate(
     Beside the optimum stand the paper's alpha_2 to alpha_`max_order`, which truncate utility at that moment.
     """
     max_order = whole_number(max_order, "max order", 2, MOST_ORDER)
-    problem = prepare(book_of(portfolio), model, investor or Investor(), needs_spreads=True).for_one_answer()
+    problem = prepare(book_of(portfolio), model, investor or Investor(), needs_spreads=True)
     terms = terms_of(problem, investor)
     earned, preferences = earned_spreads(problem, terms), terms.preferences
     name_suspects(problem, earned)

@@ -4,7 +4,7 @@ import io
 import json
 import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -25,13 +25,15 @@ from creditfolio.errors import CreditfolioError, InputError
 from creditfolio.inputs.declared import OFF, declared, flag
 from creditfolio.notes import TRIFLING, size_of
 from creditfolio.reports.committee.charts import charts_of
+from creditfolio.reports.committee.figures import Chart
+from creditfolio.reports.committee.risk_charts import sketched_loss_chart
 from creditfolio.reports.committee.words import today_sentence
 from creditfolio.reports.document import Document
 from creditfolio.reports.exports import optimization_tables
 from creditfolio.reports.files import csv_bytes
 from creditfolio.reports.shell import command_line
 from creditfolio.reports.summaries import document_of
-from creditfolio.reports.writers.decision_text import allocation_headline
+from creditfolio.reports.writers.decision_text import answer_sentence, range_sentence
 from creditfolio.reports.writers.risk_text import risk_headline
 from creditfolio.reports.writers.spread_risk_text import exposure_sentence, scenario_table
 from creditfolio.settings.flags import Holdings, pairs
@@ -167,7 +169,14 @@ def _words(document: Document) -> dict[str, Any]:
         if table.rows
     ]
     inputs = document.inputs and replace(document.inputs, rows=[_named(*row) for row in document.inputs.rows])
-    return asdict(replace(document, tables=tables, inputs=inputs))
+    warnings = _large(document.warnings)
+    assumptions = [*(each for each in document.warnings if each not in warnings), *document.assumptions]
+    return asdict(replace(document, tables=tables, inputs=inputs, warnings=warnings, assumptions=assumptions))
+
+
+def _large(warnings: Sequence[str]) -> list[str]:
+    """The others are folded away with the assumptions."""
+    return [each for each in warnings if size_of(each) >= TRIFLING]
 
 
 def _named(name: str, *rest: str) -> tuple[str, ...]:
@@ -176,10 +185,12 @@ def _named(name: str, *rest: str) -> tuple[str, ...]:
 
 def _charts(report: cf.Report, *names: str) -> list[dict[str, Any]]:
     charts = charts_of(report)
-    return [
-        {"title": each.title, "caption": each.caption, "figure": each.figure and json.loads(each.figure.to_json())}
-        for each in map(charts.__getitem__, names)
-    ]
+    return [_chart(charts[name]) for name in names]
+
+
+def _chart(chart: Chart) -> dict[str, Any]:
+    figure = chart.figure and json.loads(chart.figure.to_json())
+    return {"title": chart.title, "caption": chart.caption, "figure": figure}
 
 
 def reading(form: Form) -> dict[str, Any]:
@@ -189,13 +200,16 @@ def reading(form: Form) -> dict[str, Any]:
 
 def decision(form: Form) -> dict[str, Any]:
     """The first line alone, which is ready long before the `reasons` for it."""
+    return {"words": {"headline": answer_sentence(_unlimited(form).decision)}}
+
+
+def chances(form: Form) -> dict[str, Any]:
+    return {"charts": [_chart(sketched_loss_chart(_unlimited(form)))]}
+
+
+def reach(form: Form) -> dict[str, Any]:
     result = _unlimited(form).decision
-    return {
-        "words": {
-            "headline": allocation_headline(result),
-            "warnings": [each for each in result.warnings if size_of(each) >= TRIFLING],
-        }
-    }
+    return {"words": {"headline": range_sentence(result), "warnings": _large(result.warnings)}}
 
 
 def worth(form: Form) -> dict[str, Any]:
@@ -207,8 +221,13 @@ def losses(form: Form) -> dict[str, Any]:
     report = _unlimited(form)
     crises = [asdict(table) for table in [scenario_table(report.risk)] if table.rows]
     lead = [exposure_sentence(report.risk)]
-    words = {"headline": risk_headline(report.risk), "lead": lead, "tables": crises, "warnings": report.risk.warnings}
-    return {"words": words, "charts": _charts(report, "loss_distribution", "contributors")}
+    words = {
+        "headline": risk_headline(report.risk),
+        "lead": lead,
+        "tables": crises,
+        "warnings": _large(report.risk.warnings),
+    }
+    return {"words": words, "charts": _charts(report, "contributors")}
 
 
 def reasons(form: Form) -> dict[str, Any]:
@@ -267,6 +286,8 @@ PARTS: dict[str, Callable[[Form], dict[str, Any] | bytes]] = {
     "in_force": lambda form: {},  # every answer carries that
     "reading": reading,
     "decision": decision,
+    "chances": chances,
+    "reach": reach,
     "worth": worth,
     "losses": losses,
     "reasons": reasons,

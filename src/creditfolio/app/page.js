@@ -2,7 +2,9 @@
 import { askedFor, askFor, askForNothing, fillFields, textOfFields } from "./fields.js";
 import { clearProblems, showAnswer, showProblem, showState } from "./show.js";
 
-const FOLLOWING = ["reading", "decision", "worth", "losses", "reasons"]; // these follow the controls, in this order
+// These follow the controls, the quickest first.
+const FOLLOWING = ["reading", "decision", "chances", "reach", "worth", "losses", "reasons"];
+const OF_LOSSES = ["chances", "losses"]; // no investor changes these
 const PAUSE = { slider: 120, typing: 400, fields: 1200, patience: 6000 }; // milliseconds
 const STILL_WORKING = "Still working… The first use after installing also has to compile, which can take a minute.";
 const KEPT = `controls ${location.pathname}`; // in this tab's own storage, which holds no file
@@ -72,7 +74,7 @@ async function refresh(part) {
     const answer = await (await ask(part, signal)).json();
     signal.throwIfAborted();
     clearProblems(part);
-    const above = FOLLOWING.slice(0, part === "trades" ? 2 : Math.min(2, FOLLOWING.indexOf(part)));
+    const above = part === "reading" ? [] : ["reading", "reach"].filter((each) => each !== part);
     sentences[part] = [...(answer.words?.warnings ?? []), ...(answer.words?.assumptions ?? [])];
     if (part === "decision") all("[data-later]").forEach((section) => (section.hidden = false));
     showState(part, "current");
@@ -111,7 +113,7 @@ function changed(control, pause = 0) {
   const section = control === "settings" ? "reading" : sectionOf(control);
   const sameLosses = section === "decision" && byId(`${control}-problem`).closest("[data-investor]");
   const outdated = section === "trades" ? [] : FOLLOWING.slice(FOLLOWING.indexOf(section))
-    .filter((part) => !(part === "losses" && sameLosses && byId(part).dataset.state === "current"));
+    .filter((part) => !(OF_LOSSES.includes(part) && sameLosses && byId(part).dataset.state === "current"));
   for (const part of [...outdated, "trades", "download"]) {
     asking[part]?.abort();
     clearProblems(part);

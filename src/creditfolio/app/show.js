@@ -47,7 +47,7 @@ export function showAnswer(part, { words = {}, charts = [] }, said) {
   body.replaceChildren(make("div", "",
     headline && make("p", "headline", headline), lead.length && make("p", "", lead.join(" ")),
     warned(fresh(warnings)), part === "trades" && figures,
-    make("div", charts.length > 1 ? "pair" : "", ...charts.map(chart)), part === "losses" && figures, fold));
+    ...charts.map(chart), part === "losses" && figures, fold));
   body.querySelectorAll(".chart").forEach(draw);
 }
 

@@ -17,6 +17,7 @@ from creditfolio.cli.report import report
 from creditfolio.errors import InputError, MissingInputError
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
+from creditfolio.numerics.threads import only_answer
 from creditfolio.reports import files
 from creditfolio.reports.shell import command_line
 from creditfolio.settings.flags import Holdings, Text, Texts, pairs
@@ -34,8 +35,12 @@ def allocate(
     json: Json = False,
 ) -> None:
     """How much of my wealth belongs in this portfolio?"""
-    result = cf.allocate(inputs.portfolio(file, holdings), model, investor, max_order=max_order)
-    emit(result, json, is_brief=not details)
+    earlier = only_answer.set(not (details or json))
+    try:
+        result = cf.allocate(inputs.portfolio(file, holdings), model, investor, max_order=max_order)
+        emit(result, json, is_brief=not details)
+    finally:
+        only_answer.reset(earlier)
 
 
 def premium(

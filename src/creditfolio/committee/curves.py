@@ -1,12 +1,13 @@
 """The tables behind the committee's charts. Each row is computed by itself; none is interpolated."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from creditfolio.analysis.allocation import Allocation, beyond_the_paper
-from creditfolio.analysis.distribution import TAIL_LEVEL, LossDistribution
+from creditfolio.analysis.distribution import TAIL_LEVEL, LossDistribution, as_result
 from creditfolio.committee.case import (
     Case,
     average_correlation,
@@ -17,6 +18,7 @@ from creditfolio.committee.case import (
 )
 from creditfolio.engines.distribution.law import Law
 from creditfolio.engines.utility.expansion import truncated_certainty_equivalent
+from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array
 from creditfolio.numerics.threads import in_order
 from creditfolio.problem.prepare import offered_premium
@@ -28,6 +30,8 @@ AVERSIONS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20)
 CORRELATIONS = (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75, 0.9)
 _CURVE_POINTS = 61
 _LOSS_BINS = 50
+_SKETCH_TOLERANCE = 0.008  # any looser, and the bars are ragged
+_SKETCH_SHARE = 0.01  # of the work
 
 
 def allocation_curve(case: Case, decision: Allocation) -> pd.DataFrame:
@@ -103,6 +107,16 @@ def loss_bins(case: Case, law: LossDistribution) -> tuple[pd.DataFrame, dict[str
     case.note(problem, found.error, found.tolerance)
     alone = found.laws[0]
     return binned(law, alone), {"var": alone.var(TAIL_LEVEL), "expected_shortfall": alone.shortfall(TAIL_LEVEL)}
+
+
+def sketched_losses(case: Case) -> tuple[LossDistribution, pd.DataFrame]:
+    """A law and its bins that are good enough to draw, and ready long before the exact figures."""
+    losses = case.problem.losses
+    quick = replace(losses, work=losses.work * _SKETCH_SHARE, tolerance=max(losses.target_error, _SKETCH_TOLERANCE))
+    problem = replace(case.problem, losses=quick, notes=Notes())
+    law = as_result(problem, distribute(problem, problem.weight, [TAIL_LEVEL]))
+    alone = distribute(independent(problem), problem.weight, [TAIL_LEVEL])
+    return law, binned(law, alone.laws[0])
 
 
 def binned(law: LossDistribution, uncorrelated: Law | None = None) -> pd.DataFrame:

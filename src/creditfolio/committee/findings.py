@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from creditfolio.analysis.allocation import Allocation, allocate
-from creditfolio.analysis.distribution import TAIL_LEVEL
+from creditfolio.analysis.distribution import TAIL_LEVEL, LossDistribution
 from creditfolio.analysis.inspection import Inspection, inspect
 from creditfolio.analysis.result import Asked, Computed, Details, Figures, Later, Result, json_keys
 from creditfolio.analysis.risk import Risk, distribution_of, risk
@@ -61,6 +61,7 @@ class Findings(Computed):
     input: Inspection
     undefined: Figures[str]
     _everything: None
+    _sketch: tuple[LossDistribution, pd.DataFrame]
 
     def to_dict(self) -> dict[str, Any]:
         compute_all(self)
@@ -70,6 +71,10 @@ class Findings(Computed):
 def compute_all(findings: Findings) -> None:
     """Quicker than asking for one part after another."""
     return findings._everything
+
+
+def sketched_losses(findings: Findings) -> tuple[LossDistribution, pd.DataFrame]:
+    return findings._sketch
 
 
 def examine(
@@ -101,6 +106,7 @@ def examine(
         Details(Asked(portfolio, problem.model, problem.investor), is_flat=is_flat(problem)),
         **later,
         _everything=Later(parts.compute_all),
+        _sketch=Later(partial(curves.sketched_losses, case)),
         horizon=decision.horizon,
         seed=decision.seed,
         reading=decision.reading,

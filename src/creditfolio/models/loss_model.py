@@ -58,7 +58,7 @@ class LossModel:
     work: float = WORK
     equity: Equity | None = None
     owner: Index | None = None  # [row]: rows of one owner share their state, their recovery's score and their noise
-    spares_kernels: bool = False  # see `for_one_answer`
+    spares_kernels: bool = False  # see `sparing_kernels`
 
     @cached_property
     def levels(self) -> Array:
@@ -204,7 +204,7 @@ class LossModel:
         """Whether the fewest nodes fit within the work. A kernel's always do."""
         return self.compiles or not self.sampled or _FEWEST_SAMPLES * self._outcome_cost <= self.work
 
-    def for_one_answer(self) -> "LossModel":
+    def sparing_kernels(self) -> "LossModel":
         """The same law for a question of few passes, which on a small book would not repay loading the kernels."""
         is_small = len(self.outcomes.pd) <= _FEW_ROWS and len(self.outcomes.ladders.share) <= 2 * _FEW_ROWS
         return replace(self, spares_kernels=is_small)

@@ -18,6 +18,9 @@ Done = TypeVar("Done")
 progress: ContextVar[Callable[[str, int, int], None]] = ContextVar("progress", default=lambda label, done, total: None)
 """Called with a label, the steps done and the steps in all."""
 
+only_answer: ContextVar[bool] = ContextVar("only_answer", default=False)
+"""Set where the process ends after one short answer, so that what is slow to load would never be used again."""
+
 _AHEAD = 4  # tasks for each thread
 _on_a_worker: ContextVar[bool] = ContextVar("on_a_worker", default=False)
 

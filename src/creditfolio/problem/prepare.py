@@ -14,7 +14,7 @@ from creditfolio.inputs.investor import Investor
 from creditfolio.models.loss_model import WORK, LossModel
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array
-from creditfolio.numerics.threads import unlocked_property
+from creditfolio.numerics.threads import only_answer, unlocked_property
 from creditfolio.problem.parts.dependence import build_factors, tells_issuers_apart
 from creditfolio.problem.parts.grading.grades import Grades, grades_of
 from creditfolio.problem.parts.grading.pd_table import with_pd_table
@@ -55,9 +55,6 @@ class Problem:
 
     def with_losses(self, **changes: Any) -> "Problem":
         return replace(self, losses=replace(self.losses, **changes))
-
-    def for_one_answer(self) -> "Problem":
-        return replace(self, losses=self.losses.for_one_answer())
 
     def cheaper(self, share: float, tolerance: float) -> "Problem":
         """For a figure that only accompanies the answer: see `LossModel.cheaper`."""
@@ -116,6 +113,8 @@ def prepare(
         equity=None if investor.equity is None else build_equity(model, outcomes.spreads, notes),
         owner=book.owner if len(first) < len(annual) else None,
     )
+    if only_answer.get():
+        losses = losses.sparing_kernels()
     return Problem(book, model, investor, losses, annual, grades, notes)
 
 

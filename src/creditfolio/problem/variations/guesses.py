@@ -48,7 +48,7 @@ def _either_side(guess: _Guess, model: DefaultModel | None, answer: Callable[[Pr
     answers = []
     for label, (book, investor) in guess.either_side.items():
         try:
-            trial = prepare(book, model, investor).for_one_answer().cheaper(_WORK_SHARE, _TOLERANCE)
+            trial = prepare(book, model, investor).cheaper(_WORK_SHARE, _TOLERANCE)
             answers.append(f"{answer(trial)} at {label}")
         except CreditfolioError:  # The user's tables may lack the next grade.
             continue

@@ -7,7 +7,7 @@ from plotly import graph_objects as go
 
 from creditfolio.analysis.distribution import TAIL_LEVEL, LossDistribution
 from creditfolio.analysis.risk import Risk, distribution_of, headline_level, headline_tables
-from creditfolio.committee.findings import ALL_ALIKE, Findings
+from creditfolio.committee.findings import ALL_ALIKE, Findings, sketched_losses
 from creditfolio.optimiser.optimize import Optimization
 from creditfolio.reports.committee.figures import (
     AGAINST,
@@ -48,7 +48,17 @@ def loss_charts(findings: Findings) -> dict[str, Chart]:
     return distribution_charts(distribution_of(findings.risk), bins, compared)
 
 
-def distribution_charts(law: LossDistribution, bins: pd.DataFrame, remark: str = "") -> dict[str, Chart]:
+def sketched_loss_chart(findings: Findings) -> Chart:
+    """It quotes no figure, since those of `risk` are more exact."""
+    if not findings.decision.volatility:
+        return not_drawn(_WHOLE, "the portfolio has no risk.")
+    law, bins = sketched_losses(findings)
+    return distribution_charts(law, bins, has_figures=False)["loss_distribution"]
+
+
+def distribution_charts(
+    law: LossDistribution, bins: pd.DataFrame, remark: str = "", has_figures: bool = True
+) -> dict[str, Chart]:
     across = SHARE | {"title": f"Portfolio loss {within(law)}"}
     ranges = [f"{rate(low)} to {rate(high)}" for low, high in zip(bins["loss_from"], bins["loss_to"], strict=True)]
     histogram = [
@@ -82,7 +92,8 @@ def distribution_charts(law: LossDistribution, bins: pd.DataFrame, remark: str =
     marks = ("99% VaR", law.var(TAIL_LEVEL), "dot"), ("Shortfall", law.expected_shortfall(TAIL_LEVEL), "dash")
     shapes = [
         {"type": "line", "x0": loss, "x1": loss, "y0": 0, "y1": 1, "yref": "paper"}
-        | {"line": {"color": INK, "dash": dash, "width": 1}, "name": f"{name} {loss_share(loss)}", "showlegend": True}
+        | {"line": {"color": INK, "dash": dash, "width": 1}, "showlegend": True}
+        | {"name": f"{name} {loss_share(loss)}" if has_figures else name}
         for name, loss, dash in marks
     ]
     chances |= {"tickformat": ".3~%", "hoverformat": ".3%"}

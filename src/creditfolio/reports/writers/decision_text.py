@@ -13,17 +13,21 @@ _NOTICED = 0.02  # a step that moves the allocation by less goes without comment
 
 
 def allocation_headline(result: Allocation) -> str:
-    """With the range that the errors of the model's fitted figures allow."""
+    return f"{answer_sentence(result)} {range_sentence(result)}".strip()
+
+
+def range_sentence(result: Allocation) -> str:
+    """What the errors of the model's fitted figures allow; nothing where it states none."""
     found = result.allocation_range
     if found is None:
-        return _answer(result)
+        return ""
     low, high = (f"{found[end]:.0%}" for end in ("low", "high"))
     subject = "the share in bonds" if result.equity else "it"
     reach = f"{subject} could be from {low} to {high}" if low != high else f"{subject} stays at {low}"
-    return f"{_answer(result)} Within the fit's uncertainty {reach}."
+    return f"Within the fit's uncertainty {reach}."
 
 
-def _answer(result: Allocation) -> str:
+def answer_sentence(result: Allocation) -> str:
     share = share_of_wealth(result, "allocation")
     equity = f"{share_of_wealth(result, 'equity')} in equity"
     total, beside = result.allocation + result.equity, f" and {equity}" * bool(result.equity)
