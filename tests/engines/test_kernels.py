@@ -72,7 +72,7 @@ def test_one_allocation_of_a_small_book_loads_no_compiler(tmp_path):
     (path := tmp_path / "holdings.csv").write_text(example_csv(), encoding="utf-8")
     words = [sys.executable, "-X", "importtime", "-m", "creditfolio", "allocate", path, "--preset", "market"]
     done = subprocess.run(words, check=True, capture_output=True, encoding="utf-8")
-    assert "could be from" in done.stdout and "pandas" in done.stderr and "numba" not in done.stderr
+    assert "could be from" in done.stdout and "pandas" in done.stderr and "llvmlite" not in done.stderr
 
 
 @pytest.fixture(scope="module")

@@ -7,6 +7,7 @@ from typing import Any
 import creditfolio as cf
 from creditfolio.errors import InputError
 from creditfolio.inputs.declared import OFF, declared
+from creditfolio.portfolio import book_of
 from creditfolio.settings.limits import Limits
 from creditfolio.units import bounded_rate, plain_number
 
@@ -21,7 +22,7 @@ _TURNOVER = 0.2
 _LARGEST_PURCHASE = "100%"  # of the holding
 _COST = "30bp"
 _LOT = "1000"
-_DTS_KEPT = "dts within 2%"
+_DTS_ROOM = 0.02
 
 
 def mandate(
@@ -48,8 +49,18 @@ def mandate(
         added["total_allocation"] = _as_percent(_allocation_after(flow, portfolio, settings))
     added = {name: value for name, value in added.items() if name not in given}
     if keeps_dts:
-        added["limit"] = [*given.get("limit", ()), _DTS_KEPT]
+        added["limit"] = [*given.get("limit", ()), _kept_dts(portfolio, "benchmark" in given)]
     return added
+
+
+def _kept_dts(portfolio: cf.Portfolio, has_benchmark: bool) -> str:
+    """Beside a benchmark 'within' would be measured from that, which today's holdings may be far from."""
+    if has_benchmark:
+        book = book_of(portfolio)
+        today = float(book.numbers["weight"] @ book.average(book.dts()))
+        if today > 0:
+            return f"{today * (1 - _DTS_ROOM):.4g}<=dts<={today * (1 + _DTS_ROOM):.4g}"
+    return f"dts within {_as_percent(_DTS_ROOM)}"
 
 
 def states_a_mandate(settings: cf.Settings) -> bool:

@@ -109,6 +109,8 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     texts = [name for name in table if table[name].dtype.kind not in "fiub"]
     for name in texts:
         table[name] = table[name].astype("string").map(_inert, na_action="ignore").astype("string")
+    for name in table.select_dtypes(float):  # a price of 102.77 must not come out as 102.77000000000001
+        table[name] = table[name].map(lambda figure: float(f"{figure:.15g}"))
     header = [_inert(str(name)) for name in table]
     splits = any(re.search(_OTHER_SEPARATORS, text) for text in header) or any(
         table[name].str.contains(_OTHER_SEPARATORS).any() for name in texts

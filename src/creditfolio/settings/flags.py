@@ -45,7 +45,7 @@ class Holdings:
     as_of: Text = declare("text", "DATE", "The date of the holdings.", _READING)
     encoding: Text = declare("text", "NAME", "The text encoding, such as cp1252.", _READING)
     decimal: Text = declare("text", "MARK", "The decimal mark, where 1,234 is ambiguous.", _READING)
-    date_order: Text = declare("text", "ORDER", "dmy or mdy, where 01/02/2030 is ambiguous.", _READING)
+    date_order: Text = declare("text", "ORDER", "dmy, mdy or ymd, where 01/02/2030 is ambiguous.", _READING)
     # fmt: on
 
 

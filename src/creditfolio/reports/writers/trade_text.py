@@ -107,7 +107,8 @@ def optimization_document(result: Optimization, is_brief: bool = False) -> Docum
 
 
 def _in_brief(result: Optimization, lead: list[str]) -> Document:
-    position = compared(in_brief(result.before), in_brief(result.after), expected_shortfall="Expected shortfall at 99%")
+    labels = {"expected_shortfall": "Expected shortfall at 99%", "dts": "The bonds' duration times spread"}
+    position = compared(in_brief(result.before), in_brief(result.after), **labels)
     orders = result.bond_trades
     largest = pd.concat([orders[orders["side"] == side].head(_LARGEST) for side in ("buy", "sell")])
     amounts = {"face": "Face value"} if "face" in orders else {"total": "Total"} if "total" in orders else {}
@@ -148,8 +149,8 @@ def _gain(result: Optimization) -> str:
     bet = "widen" if ratio < 1 else "do not widen"
     chosen = f"{'gains' if selection >= 0 else 'loses'} {basis_points(abs(selection))}"
     return (
-        f"With today's duration times spread kept, the choice of bonds {chosen}. The other "
-        f"{basis_points(timing)} is timing: {exposure}, which pays if spreads {bet}."
+        f"With today's duration times spread kept, the choice of bonds {chosen}. Timing adds "
+        f"{basis_points(timing)}: {exposure}, which pays if spreads {bet}."
     )
 
 
