@@ -19,7 +19,14 @@ _MODELS = (
 _DEPENDENCE = ("", "--correlation 0.3", "--sector-correlation 0.45", "--t-dof 5", "--sector-correlation 0.45 --t-dof 6")
 _PERIODS = ("", "", "--default-model first-passage", "--horizon 5 --carry-until-default")
 _INVESTORS = ("", "--risk-aversion 2", "--equity 30%", "--equity best", "--wealth-floor 50%")
-_LIMITS = ("", "--max-shortfall 0.99=8%", "--max-volatility 2%", "--by-bond", "--max-issuers 3 --trading-cost 25bp")
+_LIMITS = (
+    "",
+    "--max-shortfall 0.99=8%",
+    "--max-volatility 2%",
+    "--by-bond",
+    "--max-issuers 3 --trading-cost 25bp",
+    "--max-issuers 8 --min-weight 2% --max-shortfall 0.99=8%",
+)
 
 
 def book(draw: np.random.Generator) -> pd.DataFrame:

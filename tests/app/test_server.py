@@ -113,7 +113,7 @@ def test_its_settings_come_back_as_they_left(ask, three):
     saved = ask("settings.toml", index, migration="none", risk_aversion="9", limit="duration<=5\n").body
     stored = tomllib.loads(saved.decode())
     assert (stored["benchmark"], "migration" in stored) == ("index.csv", False)
-    assert stored["limit"] == ["duration<=5", "dts within 2%"]
+    assert stored["limit"] == ["duration<=5", "0.1252<=dts<=0.1304"]  # within 2% of today's 12.78%
     files = index | {"settings": ("settings.toml", saved)}
     assert tomllib.loads(ask("settings.toml", files).body.decode()) == stored
     assert ask("reading", files).body["in_force"]["risk_aversion"] == "9"

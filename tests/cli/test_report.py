@@ -70,3 +70,11 @@ def test_a_real_fund_lists_what_was_set_aside(real_data):
     assert found.allocation == 1 and found.today["justified"] and not found.stresses.loc["Crisis", "justified"]
     assert found.tables["Skipped rows"]["reason"].tolist() == [row["reason"] for row in cf.inspect(portfolio).skipped]
     assert any("Mark-to-market risk is left out" in line for line in found.tables["Decision"]["finding"])
+
+
+def test_wealth_sets_todays_allocation_as_it_does_for_optimize(run, tmp_path):
+    (tmp_path / "few.csv").write_text("issuer,market_value,rating,spread\nAsh,4,BB,3%\nElm,2,B,5%\n", encoding="utf-8")
+    (tmp_path / "wealth.toml").write_text("wealth = 10", encoding="utf-8")
+    report, trades = (run(f"{name} few.csv --settings wealth.toml --json").json for name in ("report", "optimize"))
+    assert report["today"]["allocation"] == pytest.approx(0.6)
+    assert report["optimization"]["gain"]["total"] == pytest.approx(trades["gain"]["total"])

@@ -160,3 +160,13 @@ def test_budgets_hold_as_risk_measures_them_in_a_larger_book(model):
 def test_a_bad_budget_is_refused(make, words):
     with pytest.raises(cf.InputError, match=words):
         make()
+
+
+@pytest.mark.slow
+def test_issuers_chosen_among_cutting_planes_meet_the_shortfall_and_lose_little():
+    portfolio, model = portfolio_of(holdings(14, 2)), cf.DefaultModel.preset("market")
+    free = cf.optimize(portfolio, model, limits=[cf.MaxShortfall(0.03)])
+    few = cf.optimize(portfolio, model, limits=[cf.MaxShortfall(0.03), cf.MaxIssuers(2)])
+    assert (few.weights > 0).sum() == 2 < (free.weights > 0).sum()
+    assert few.after["expected_shortfall"] <= 0.03 * 1.02
+    assert few.heuristic_cost == pytest.approx(free.certainty_equivalent - few.certainty_equivalent, abs=2e-5)

@@ -312,3 +312,16 @@ def test_sectors_under_two_names_are_joined_or_named():
     )
     assert "Telecoms as Telecom" in " ".join(result.assumptions)
     assert "portfolio has Utilities (50.0%); and only the benchmark has Utility (33.3%)" in " ".join(result.warnings)
+
+
+def test_what_is_sold_out_is_not_counted_after_the_trades():
+    frame = pd.DataFrame({"issuer": ["Ash", "Elm"], "market_value": [40.0, 20.0], "pd": 0.01, "spread": 0.03})
+    after = cf.read_portfolio(frame, trades=pd.DataFrame({"issuer": ["Elm"], "side": "sell", "amount": [20.0]}))
+    assert [cf.risk(after).reading[key] for key in ("bonds", "issuers")] == [1, 1]
+
+
+def test_a_gain_that_comes_with_new_equity_is_not_split():
+    frame = pd.DataFrame({"issuer": ["Ash", "Elm"], "market_value": 1.0, "pd": 0.01, "spread": 0.02, "duration": 4})
+    model = cf.DefaultModel(spread_volatility=0.4, tolerance=0.02)
+    found = cf.optimize(cf.Portfolio.from_frame(frame), model, cf.Investor(equity="best"))
+    assert found.equity > 0 and found.gain["total"] > 0 and found.gain["selection"] is None

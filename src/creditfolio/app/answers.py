@@ -43,8 +43,8 @@ from creditfolio.wording import control, worded
 
 HOLDINGS, SETTINGS = "file", "settings"  # the two uploads that are not settings themselves
 SETTINGS_NAME = "settings.toml"
-REPORT_OPTIONS = {"allocation", "benchmark", *declared(Limits)}
-_TRADING = {*REPORT_OPTIONS, *OWN_CONTROLS} - {"allocation"}
+REPORT_OPTIONS = {"allocation", "wealth", "benchmark", *declared(Limits)}
+_TRADING = {*REPORT_OPTIONS, *OWN_CONTROLS} - {"allocation", "wealth"}
 _IN_BASIS_POINTS = ("trading_cost", "spread", "premium")
 _BARE_NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)")
 _BENEATH = "preset = 'market'"
@@ -254,7 +254,7 @@ def in_force(form: Form) -> dict[str, Any]:
     try:
         own = form.settings.values
         trading = _trading_settings(form).values
-        today = f"{todays_allocation(form.settings) * 100:.6g}"
+        today = f"{todays_allocation(_read(form), form.settings) * 100:.6g}"
     except InputError:
         return {}
     values = own | {name: trading[name] for name in PREFILLED if name in trading}

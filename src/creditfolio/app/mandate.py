@@ -7,6 +7,8 @@ from typing import Any
 import creditfolio as cf
 from creditfolio.errors import InputError
 from creditfolio.inputs.declared import OFF, declared
+from creditfolio.notes import Notes
+from creditfolio.optimiser.mandates.account import account_of
 from creditfolio.portfolio import book_of
 from creditfolio.settings.limits import Limits
 from creditfolio.units import bounded_rate, plain_number
@@ -30,7 +32,7 @@ def mandate(
 ) -> dict[str, Any]:
     """Settings to add to the user's. Where a settings file `is_own` mandate, only what the page was told is added."""
     given = settings.values
-    today = todays_allocation(settings)
+    today = todays_allocation(portfolio, settings)
     goal = controls.get(GOAL, "rebalance")
     if goal not in GOALS:
         raise InputError(f"'{goal}' is not a kind of trading. Load the page again.")
@@ -80,7 +82,11 @@ def _starting_limits(portfolio: cf.Portfolio, today: float, is_rebalancing: bool
     return limits
 
 
-def todays_allocation(settings: cf.Settings) -> float:
+def todays_allocation(portfolio: cf.Portfolio, settings: cf.Settings) -> float:
+    if "wealth" in settings.values:
+        return account_of(
+            book_of(portfolio), None, settings.options["wealth"], None, _equity(settings), Notes()
+        ).allocation
     if "allocation" in settings.values:
         return bounded_rate(settings.values["allocation"], "--allocation", 0, 20)
     return 1 - _equity(settings)
@@ -93,7 +99,7 @@ def _equity(settings: cf.Settings) -> float:
 
 def _allocation_after(flow: float, portfolio: cf.Portfolio, settings: cf.Settings) -> float:
     """The bonds take all of the flow, but for equity's share. Any cash that is held today stays as it is."""
-    today = todays_allocation(settings)
+    today = todays_allocation(portfolio, settings)
     value = portfolio.market_value
     if not (flow and value and today):
         return today

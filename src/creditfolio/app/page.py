@@ -59,7 +59,7 @@ def _page(start: str | None) -> str:
         "reading": declared(Holdings).keys() - {"firms"},
         "decision": (declared(Investor).keys() | declared(DefaultModel).keys() | {"allocation"})
         - declared(Holdings).keys(),
-        "trades": REPORT_OPTIONS - {"allocation"},
+        "trades": REPORT_OPTIONS - {"allocation", "wealth"},
     }
     in_sight = {section: [name for name in names if name in KEYS] for section, names in _IN_SIGHT.items()}
     folded: dict[str, dict[str | None, list[str]]] = {section: {} for section in members}

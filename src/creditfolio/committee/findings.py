@@ -11,15 +11,17 @@ from creditfolio.analysis.distribution import TAIL_LEVEL, LossDistribution
 from creditfolio.analysis.inspection import Inspection, inspect
 from creditfolio.analysis.result import Asked, Computed, Details, Figures, Later, Result, json_keys
 from creditfolio.analysis.risk import Risk, distribution_of, risk
-from creditfolio.committee import curves, stress, wealth
+from creditfolio.committee import curves, stress
 from creditfolio.committee.case import Case, average_correlation, is_flat, issuers_held
 from creditfolio.committee.issuer_counts import issuer_count_table
+from creditfolio.committee.wealth import MOST_FIRMS, wealth_losses
 from creditfolio.errors import CreditfolioError, InfeasibleError, InputError, written_message
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
 from creditfolio.notes import GUESS, Notes, joint_warnings
 from creditfolio.numerics.threads import in_order
 from creditfolio.optimiser.limits import Limit
+from creditfolio.optimiser.mandates.account import account_of
 from creditfolio.optimiser.optimize import Optimization, optimize
 from creditfolio.portfolio import Portfolio, book_of
 from creditfolio.problem.prepare import Problem, earned_spreads, prepare, terms_of
@@ -30,7 +32,7 @@ Found = TypeVar("Found")
 
 ONE_ISSUER = "a single issuer has no other to be correlated with."
 NOTHING_HELD = "nothing is held today."
-_TOO_MANY = f"the loss of the whole wealth is drawn issuer by issuer, for up to {wealth.MOST_FIRMS:,}."
+_TOO_MANY = f"the loss of the whole wealth is drawn issuer by issuer, for up to {MOST_FIRMS:,}."
 ALL_ALIKE = "the issuers are all alike, so there is nothing to choose between them."
 
 
@@ -85,6 +87,7 @@ def examine(
     allocation: Rate | None = None,
     benchmark: Portfolio | None = None,
     scenarios: Any = (),
+    wealth: float | None = None,
     **trading: Any,
 ) -> Findings:
     """The decision, and the trades where there are limits to meet, are computed at once; the rest when asked for."""
@@ -92,12 +95,17 @@ def examine(
     problem = prepare(book_of(portfolio), model, investor or Investor())
     terms = terms_of(problem, investor)
     today = 1 - terms.preferences.equity if allocation is None else bounded_rate(allocation, "allocation", 0, 20)
-    case = Case(problem, terms, earned_spreads(problem, terms), today)
-    trade = partial(optimize, portfolio, model, investor, limits, allocation=today, benchmark=benchmark, **trading)
+    size: dict[str, Any] = {"allocation": today}
+    if wealth is not None:
+        today = account_of(problem.book, allocation, wealth, None, terms.preferences.equity, Notes()).allocation
+        size = {"wealth": wealth}
+    case = Case(problem, terms, earned_spreads(problem, terms), round(today, 12))
+    trade = partial(optimize, portfolio, model, investor, limits, benchmark=benchmark, **size, **trading)
     alike = problem.losses.copies > 1 and not limits and benchmark is None
     rate = terms.rate if problem.model.carry_until_default else None
     losses = partial(risk, levels=(0.95, TAIL_LEVEL), benchmark=benchmark, risk_free=rate, scenarios=scenarios)
-    parts = _Parts(case, decision, None if alike else trade, losses, benchmark, allocation is None)
+    by_default = allocation is None and (wealth is None or problem.book.market_value is None)
+    parts = _Parts(case, decision, None if alike else trade, losses, benchmark, by_default)
     if limits or benchmark is not None:
         _ = parts.solved  # limits that cannot hold are an error of the call itself
     later = {name: Later(partial(getattr, parts, name)) for name in json_keys(Findings) if hasattr(_Parts, name)}
@@ -181,9 +189,9 @@ class _Parts:
     @cached_property
     def wealth_loss(self) -> dict[str, dict[str, Any]] | None:
         losses = self._case.problem.losses
-        if losses.equity is None or losses.copies > wealth.MOST_FIRMS:
+        if losses.equity is None or losses.copies > MOST_FIRMS:
             return None
-        return wealth.wealth_losses(self._case, self._decision)
+        return wealth_losses(self._case, self._decision)
 
     @cached_property
     def curve(self) -> pd.DataFrame:
@@ -252,7 +260,7 @@ class _Parts:
         problem, riskless = self._case.problem, "the portfolio has no risk."
         reasons = {
             "optimization": self.optimization is None and self._no_trades,
-            "wealth_loss": problem.losses.equity and problem.losses.copies > wealth.MOST_FIRMS and _TOO_MANY,
+            "wealth_loss": problem.losses.equity and problem.losses.copies > MOST_FIRMS and _TOO_MANY,
             "average_correlation": issuers_held(problem) == 1 and ONE_ISSUER,
             "issuer_counts": not _can_vary(problem) and riskless,
             **dict.fromkeys(("loss_bins", "uncorrelated"), not self._decision.volatility and riskless),

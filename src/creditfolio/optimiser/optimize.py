@@ -208,7 +208,7 @@ def _not_bought(problem: Problem, earned: Array, mandate: Mandate, buy: bool) ->
     if suspect.any():
         fate = "may be bought, as you asked" if buy else "are kept or sold, but not bought (--buy-distressed)"
         size = 1.0 if buy else float(mandate.today[suspect].sum())
-        brief = f"As distressed, {named(suspect, 1)} {fate}."
+        brief = f"For a spread that cannot be believed, {named(suspect, 1)} {fate}."
         problem.notes.warn(Doubt(f"{DISTRESSED}: {named(suspect)}. They {fate}.", size, brief))
         if not buy:
             mandate.forbid_buying(suspect, "distressed issuers are not bought")

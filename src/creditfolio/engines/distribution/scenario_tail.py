@@ -8,6 +8,7 @@ issuers' own is drawn, not approximated, so however concentrated the portfolio t
 whole error. Only the totals are kept: contributions draw the tail's scenarios again from the same seeds.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from creditfolio.engines.laws.choice import laws_at
 from creditfolio.engines.scenarios.scenario_losses import Keys, ScenarioLosses
 from creditfolio.models.conditional import Conditional
 from creditfolio.models.factors import Nodes
-from creditfolio.models.loss_model import LossModel
+from creditfolio.models.loss_model import WORK, LossModel
 from creditfolio.models.nodes.quadrature import NodeSpec
 from creditfolio.models.nodes.sobol import SCRAMBLES, TAIL, Sampler, sampled_description
 from creditfolio.numerics.arrays import Array, Index, padded
@@ -36,6 +37,8 @@ _LEAST_WITH_PATHS = 2**7
 _LEAST_SEARCHED = 2**9  # scenarios of each scramble, whatever the work
 _MOST_SEARCHED = 2**15
 
+_Scenarios = dict[tuple[int, int], tuple[Nodes, Keys]]  # by scramble and first scenario
+
 
 class ScenarioTail:
     scrambles = SCRAMBLES
@@ -46,6 +49,8 @@ class ScenarioTail:
         self._drawer = ScenarioLosses(losses, losses.sampled_factors, exposure)
         self._held = np.flatnonzero(exposure)
         self._parts: list[slice] = []
+        self._kept: _Scenarios | None = None
+        self._again: _Scenarios = {}
         self.totals = np.empty((SCRAMBLES, 0))  # [scramble, scenario]
         self.weights = np.empty((SCRAMBLES, 0))
 
@@ -56,8 +61,20 @@ class ScenarioTail:
 
     def _scenarios(self, scramble: int, part: slice) -> tuple[Nodes, Keys]:
         """The factors and the issuers' own randomness, which are the same on every call."""
+        if self._kept is not None and (scramble, part.start) in self._kept:
+            return self._kept[scramble, part.start]
         generator = np.random.default_rng([self._losses.seed, scramble, part.start, 1])
-        return self._sampler.nodes(scramble, part), Keys.drawn(generator, self._losses, part.stop - part.start)
+        found = self._sampler.nodes(scramble, part), Keys.drawn(generator, self._losses, part.stop - part.start)
+        if self._kept is not None:
+            self._kept[scramble, part.start] = found
+        return found
+
+    def again(self, exposure: Array) -> "ScenarioTail":
+        """As many scenarios for other exposures. They are the same on every call, and are kept for the next."""
+        other = ScenarioTail(self._losses, exposure)
+        other._kept = self._again
+        other.extend(self.totals.shape[1])
+        return other
 
     def extend(self, each: int) -> None:
         """Draw more, up to `each` scenarios in every scramble."""
@@ -84,15 +101,14 @@ class ScenarioTail:
 
     def laws(self) -> list[Law]:
         """The law of all the scenarios, then that of each scramble by itself."""
+        return list(in_order(self.law, [slice(None), *slices(SCRAMBLES, 1)], "Loss distribution"))
+
+    def law(self, scrambles: slice = slice(None)) -> Law:
         least, most = (float(self._exposure @ each) for each in self._losses.bounds)
-
-        def law(scrambles: slice) -> Law:
-            totals = np.clip(self.totals[scrambles].round(_DECIMALS), least, most)
-            values, value_of = np.unique(totals, return_inverse=True)
-            mass = np.bincount(value_of.ravel(), self.weights[scrambles].ravel())
-            return Law(values, mass / mass.sum())
-
-        return list(in_order(law, [slice(None), *slices(SCRAMBLES, 1)], "Loss distribution"))
+        totals = np.clip(self.totals[scrambles].round(_DECIMALS), least, most)
+        values, value_of = np.unique(totals, return_inverse=True)
+        mass = np.bincount(value_of.ravel(), self.weights[scrambles].ravel())
+        return Law(values, mass / mass.sum())
 
     def tail_losses(self, law: Law, level: float) -> Array:
         """[view, row]: each row's mean loss per unit under `law`'s weights for the shortfall at `level`.
@@ -126,7 +142,8 @@ class ScenarioTail:
         """How many of each scramble's scenarios to search. It is a power of two, as Sobol points are balanced there."""
         share_replayed = float(np.mean(self.totals >= threshold))
         path_cost = self._losses.factors.path_cost / _REPLAY_COST
-        afforded = _REPLAY_WORK / (1 + path_cost) / len(self._exposure) / SCRAMBLES / share_replayed
+        work = _REPLAY_WORK * math.sqrt(self._losses.work / WORK)
+        afforded = work / (1 + path_cost) / len(self._exposure) / SCRAMBLES / share_replayed
         power_of_two = 2 ** int(np.log2(max(afforded, 1)))
         return min(max(power_of_two, _LEAST_WITH_PATHS if path_cost else _LEAST_SEARCHED), _MOST_SEARCHED)
 

@@ -10,6 +10,7 @@ a start too.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from math import comb
 from typing import NamedTuple
 
@@ -33,6 +34,7 @@ _FEW_ROWS = 100  # up to which the mixed-integer program takes about a second
 _TRIAL_ROWS = 1500  # the local search's solves, times the number of rows
 _LEAST_TRIALS = 6
 _MOST_TRIALS = 120
+_MOST_ROUNDS = 2  # of a search among cutting planes
 _SHORTLIST = 6  # issuers considered for entering, and for leaving
 _BETTER = 1e-10  # a smaller gain in certainty equivalent is rounding
 
@@ -49,6 +51,27 @@ def choose_issuers(program: Program, relaxed: Solution, solve: Solver) -> Issuer
     if sum(comb(int(allowed.sum()), size) for size in sizes) <= _FEW_CHOICES:
         return _branch_and_bound(program, solve, allowed, must_hold(program), relaxed, best=None)
     return _local_search(program, solve, relaxed)
+
+
+def choose_by_planes(program: Program, relaxed: Solution, solve: Solver) -> IssuerChoice | None:
+    """For budgets that are too costly to measure at every trial: an outer approximation (Duran and Grossmann, 1986).
+
+    The search sees only their cutting planes. Each choice is then solved under the budgets themselves, which adds more.
+    """
+    planes = list(relaxed.planes)
+    best = None
+    tried: set[bytes] = set()
+    for _ in range(_MOST_ROUNDS):
+        linear = replace(CuttingPlanes(program, planes).added_to(program), budgets=())
+        choice = choose_issuers(linear, replace(relaxed, planes=()), solve)
+        if choice is None or choice.allowed.tobytes() in tried:
+            break
+        tried.add(choice.allowed.tobytes())
+        solution = solve(program.on_support(choice.allowed), choice.solution)
+        if solution is not None:
+            planes += solution.planes
+            best = IssuerChoice(solution, choice.allowed) if _improves(solution, best) else best
+    return best or choose_issuers(program, relaxed, solve)
 
 
 def _improves(solution: Solution, best: IssuerChoice | None) -> bool:

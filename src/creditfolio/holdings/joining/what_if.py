@@ -70,9 +70,15 @@ def after_trades(book: Book, source: Any, options: Options) -> Book:
         traded.reading,
         assumptions=(*traded.reading.assumptions, *log.assumptions),
         warnings=(*traded.reading.warnings, *log.warnings),
-        summary=summary_of(traded, book.reading.summary["set_aside"]) | {"trades": account},
+        summary=summary_of(traded, book.reading.summary["set_aside"]) | _held(traded) | {"trades": account},
     )
     return traded
+
+
+def _held(book: Book) -> dict[str, int]:
+    """What was sold out keeps its row, but is not counted."""
+    bonds = np.count_nonzero(book.rows["market_value"])
+    return {"bonds": int(bonds), "issuers": int(np.count_nonzero(book.numbers["weight"]))}
 
 
 def _described(book: Book, values: Array) -> dict[str, Any]:

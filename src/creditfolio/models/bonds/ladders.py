@@ -15,6 +15,7 @@ CURVE_STEP = 1 / 128
 CURVE_POINTS = 1664
 
 _LONG_LADDER = 1.3  # bonds in a row on average, from which the curves are quicker
+_FEW_CURVES = 200  # so few stay in the processor's cache, and are quicker for any ladder
 _MOST_CURVES = 15_000  # rows, at 7 kB each
 _BY_BOND = ("share", "dts", "dts_to_call", "cushion", "lgd", "beta")
 
@@ -76,7 +77,10 @@ class Ladders:
 
     @property
     def are_long(self) -> bool:
-        return len(self.share) >= _LONG_LADDER * len(self.counts) and len(self.counts) <= _MOST_CURVES
+        rows = len(self.counts)
+        if rows <= _FEW_CURVES:
+            return not self.are_single
+        return len(self.share) >= _LONG_LADDER * rows and rows <= _MOST_CURVES
 
     @cached_property
     def curves(self) -> Floats:

@@ -154,9 +154,8 @@ class _Shortfall(RiskMeasure):
 
     def _drawn(self, weights: Array, first: ScenarioTail) -> tuple[Law, Array]:
         """The law of the loss and each row's mean loss in its tail, over the same scenarios as `first`."""
-        drawn = ScenarioTail(self._quick.losses, weights)
-        drawn.extend(first.totals.shape[1])
-        law = drawn.laws()[0]
+        drawn = first.again(weights)
+        law = drawn.law()
         return law, drawn.tail_losses(law, self._level)[0]
 
     def _convolved(self, weights: Array, given: Conditional) -> tuple[Law, Array]:

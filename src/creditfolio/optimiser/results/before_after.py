@@ -87,7 +87,8 @@ class Appraisal:
         parts["total"] = total
         dts = self.mandate.choices.mean(self.mandate.choices.book.dts())
         today = float(self.today @ dts)
-        if not marks_to_market(self.problem.model) or not today > 0:
+        adds_equity = self.optimizer.equity > self._today_preferences.equity  # which is neither part
+        if adds_equity or not marks_to_market(self.problem.model) or not today > 0:
             return parts
         lost: float | None = 0.0
         parts["dts_ratio"] = ratio = float(self.optimizer.solution.weights @ dts) / today

@@ -39,8 +39,7 @@ class LimitCosts:
             return None
         if self._held is None:
             return 0.0
-        relaxed = self._optimizer.under(self._program, self._relaxed)
-        return max(relaxed.point.certainty_equivalent - self._solution.point.certainty_equivalent, 0.0)
+        return max(self._optimizer.gain_from(self._program, self._relaxed), 0.0)
 
     def binding_limits(self) -> list[dict[str, object]]:
         """Each limit that holds the optimum back, with the certainty equivalent that loosening or dropping it gains."""

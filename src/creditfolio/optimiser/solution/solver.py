@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from creditfolio.engines.weights.feasibility import meeting_all
-from creditfolio.engines.weights.issuer_choice import choose_issuers
+from creditfolio.engines.weights.issuer_choice import choose_by_planes, choose_issuers
 from creditfolio.engines.weights.newton import LEAST_WEALTH, Solution, maximise
 from creditfolio.engines.weights.objective import Objective
 from creditfolio.engines.weights.program import Program
@@ -114,15 +114,29 @@ class Optimizer:
         if (gain := self._modelled_gain(program)) is not None:
             return gain
         with suppress(CreditfolioError):
-            if (found := self._solve(program, self.solution)) is not None:
-                return found.point.certainty_equivalent - self.solution.point.certainty_equivalent
+            return self._solved_gain(program, self.solution)
         return None
 
     def gain_under(self, program: Program) -> float:
         """The certainty equivalent that `under` would add."""
         if (gain := self._modelled_gain(program)) is not None:
             return gain
-        return self.under(program, self.solution).point.certainty_equivalent - self.solution.point.certainty_equivalent
+        return self.gain_from(program, self.solution)
+
+    def gain_from(self, program: Program, start: Solution) -> float:
+        """The same by solving again, from this start."""
+        gain = self._solved_gain(program, start)
+        return self._fail() if gain is None else gain
+
+    def _solved_gain(self, program: Program, start: Solution) -> float | None:
+        """Sampled weights come from one scramble and are valued on all. Their error then counts only as its square."""
+        point = None
+        if self._losses.sampled:
+            found = maximise(self.objective.on(0), self.beside_equity(program, self.equity), start, self._tolerance)
+            point = None if found is None else self.objective.at(found.weights, program.cost(found.weights))
+        if point is None and (found := self._solve(program, start)) is not None:
+            point = found.point
+        return None if point is None else point.certainty_equivalent - self.solution.point.certainty_equivalent
 
     def _modelled_gain(self, program: Program) -> float | None:
         """Where each solve is costly, the optimum's quadratic model may do."""
@@ -205,10 +219,11 @@ class Optimizer:
         def solve(program: Program, start: Solution) -> Solution | None:
             return maximise(objective, self.beside_equity(program, self.equity), start, self._tolerance)
 
-        solution, held = choose_issuers(self._program, self.relaxed, solve) or self._fail()
-        if self._losses.sampled:
-            solution = self.under(self._program.on_support(held), solution)
-        return solution, held
+        if not self._losses.sampled:
+            return choose_issuers(self._program, self.relaxed, solve) or self._fail()
+        choose = choose_by_planes if self._program.budgets else choose_issuers
+        solution, held = choose(self._program, self.relaxed, solve) or self._fail()
+        return self.under(self._program.on_support(held), solution), held
 
     def _move_to(self, spec: NodeSpec) -> None:
         """Solve again on other nodes."""

@@ -90,6 +90,7 @@ def report(
     by_bond: bool = False,
     cash: float | str | None = None,
     scenarios: Any = (),
+    wealth: float | None = None,
 ) -> Report:
     """How much to hold, how safe that answer is, what can be lost, and what to trade.
 
@@ -101,6 +102,7 @@ def report(
         by_bond: Let the trades choose among each issuer's bonds.
         cash: An inflow for the trades to invest, or below zero a redemption for them to pay.
         scenarios: As for `risk`.
+        wealth: Total wealth, in the unit of the holdings' values, in place of `allocation`.
 
     Raises:
         InfeasibleError: The limits cannot all hold.
@@ -114,6 +116,7 @@ def report(
         allocation,
         benchmark,
         scenarios,
+        wealth,
         buy_distressed=buy_distressed,
         by_bond=by_bond,
         cash=cash,
@@ -129,6 +132,8 @@ def report(
     ]
     if benchmark is not None:
         arguments.append(f"benchmark={benchmark!r}")
+    if wealth is not None:
+        arguments.append(f"wealth={wealth!r}")
     if by_bond:
         arguments.append("by_bond=True")
     if cash is not None:

@@ -66,7 +66,7 @@ def optimization_document(result: Optimization, is_brief: bool = False) -> Docum
     if result.heuristic_cost is not None:
         lead.append(
             f"Limiting how many issuers are held, or how small, costs {basis_points(result.heuristic_cost)} against "
-            "the optimum without that; the choice of issuers is heuristic."
+            "the optimum without that. No other choice of issuers could gain more."
         )
     if result.rounding_cost is not None:
         lead.append(f"Rounding the trades costs {basis_points(result.rounding_cost)}.")
