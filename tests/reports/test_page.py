@@ -3,6 +3,7 @@
 import pytest
 
 import creditfolio as cf
+from creditfolio.wording import speaking
 
 CHARTS = [
     "certainty_equivalent", "required_premium", "allocation_by_correlation", "premium_by_correlation",
@@ -45,7 +46,8 @@ def test_the_whole_page_is_drawn_on_a_phone_and_prints_at_full_width(opened, rep
     assert page.inner_text("h1").startswith(f"Hold {report.allocation:.1%}")
     assert f"VaR {report.risk.var[0.99]:.1%}" in page.text_content("#loss_distribution")
     basis = page.inner_text("#basis")
-    assert all(line in basis for line in (*report.assumptions, *report.warnings))
+    with speaking("page"):
+        assert [line for line in (*report.assumptions, *report.warnings) if line not in basis] == []
     assert "default-src 'none'" in page.get_attribute("meta[http-equiv]", "content")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     on_screen = widths(page)

@@ -22,7 +22,7 @@ def doubt_default_only(problem: Problem, allocation: Array | float, most: Array 
     if not marks_to_market(problem.model) and np.any((allocation >= np.minimum(most, 1) - 1e-6) & (allocation > 0)):
         problem.notes.warn(
             f"{ONLY_DEFAULT}, and that alone flatters a diversified fund. Mark-to-market risk is left "
-            "out: use --preset market, the model fitted to history, or add downgrades with --migration sp and spread "
+            "out: use --preset market, which is fitted to history, or add downgrades with --migration sp and spread "
             "moves with --spread-volatility 35%."
         )
 
