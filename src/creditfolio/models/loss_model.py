@@ -21,7 +21,7 @@ WORK = 1.6e10  # for one question: about ten seconds on two cores
 _QUICK = 2e8  # so little that the exact rule is taken, whatever the tolerance
 # Where losses follow the market, each node of a product rule has its own exponentials, in many passes. Such a rule gets
 # this share of the work, and less again for a figure that only accompanies the answer.
-_MOVING_SHARE = 1 / 8
+_MOVING_SHARE = 1 / 20
 _ROUNDS = 4  # two rounds of a product rule, over the estimate of the first one's size
 # One outcome at one node, through every pass; measured.
 _PLAIN_OUTCOME = 15  # default or survival, with fixed losses
@@ -40,7 +40,7 @@ _TYPICAL_ERROR = 0.003  # what _TYPICAL_SAMPLES nodes reach
 _FEWEST_SAMPLES = 2**10  # a product rule that costs less than so many sampled nodes is always taken
 _CONVERGENCE = 0.7  # sampling errors fall about as this power of the number of nodes
 
-_FEW_ROWS = 64  # with up to twice as many bonds
+FEW_ROWS = 64  # with up to twice as many bonds
 _SMOOTH_ERROR = 1e-6  # the default tolerance where a product rule meets no kink
 _EXPECTED_LOSS_MARGIN = 30  # it is this much more accurate than the rest, since the premium is a small difference
 _MOST_COMPARED_FACTORS = 32  # with more, rows are not searched for their likes
@@ -206,7 +206,7 @@ class LossModel:
 
     def sparing_kernels(self) -> "LossModel":
         """The same law for a question of few passes, which on a small book would not repay loading the kernels."""
-        is_small = len(self.outcomes.pd) <= _FEW_ROWS and len(self.outcomes.ladders.share) <= 2 * _FEW_ROWS
+        is_small = len(self.outcomes.pd) <= FEW_ROWS and len(self.outcomes.ladders.share) <= 2 * FEW_ROWS
         return replace(self, spares_kernels=is_small)
 
     def cheaper(self, share: float, tolerance: float) -> "LossModel":

@@ -11,7 +11,7 @@ from creditfolio.errors import InputError
 from creditfolio.inputs.declared import PRESET, note_given
 from creditfolio.inputs.default_model import DefaultModel
 from creditfolio.inputs.investor import Investor
-from creditfolio.models.loss_model import WORK, LossModel
+from creditfolio.models.loss_model import FEW_ROWS, WORK, LossModel
 from creditfolio.notes import Notes
 from creditfolio.numerics.arrays import Array
 from creditfolio.numerics.threads import only_answer, unlocked_property
@@ -109,13 +109,18 @@ def prepare(
         book.copies,
         model.seed,
         None if model.tolerance is None else float(model.tolerance),
-        work=WORK if factors.closed_form else WORK / 2,  # work on paths gains little from a second core
+        work=WORK if factors.closed_form else _work_on_paths(model, len(first)),
         equity=None if investor.equity is None else build_equity(model, outcomes.spreads, notes),
         owner=book.owner if len(first) < len(annual) else None,
     )
     if only_answer.get():
         losses = losses.sparing_kernels()
     return Problem(book, model, investor, losses, annual, grades, notes)
+
+
+def _work_on_paths(model: DefaultModel, issuers: int) -> float:
+    """Such work gains little from a second core. A small book gets less again, unless a tolerance was asked for."""
+    return WORK / (4 if issuers <= FEW_ROWS and not model.tolerance else 2)
 
 
 def _doubt_preset(book: Book, model: DefaultModel, notes: Notes) -> None:

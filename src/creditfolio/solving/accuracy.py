@@ -21,11 +21,12 @@ from creditfolio.problem.prepare import Problem
 REFINE = 1.3  # each rule's steps shrink by this from round to round
 MOST_WORK = 4e8  # conditional probabilities in one pass
 _MOST_FIRST_WORK = MOST_WORK / 4  # leaves room for the second round, which gives the error
-_COARSEST_RESOLUTION = 0.6
+COARSEST_RESOLUTION = 0.6
 _FINEST_RESOLUTION = 10
 MOST_SAMPLES = 2**18  # the tables by node of so many take 300 MB
 _LOOSE_TOLERANCE = 0.01
 _FEWEST_SAMPLES = 2**10  # the first round's, for a tolerance of _LOOSE_TOLERANCE or more
+_FEWEST_ON_PATHS = 2**9  # where the work affords no more
 _FIRST_SAMPLES = 2**12  # the first round's, for a finer one
 _MOST_DOUBLINGS = 4  # of the samples from round to round: a first estimate of the error is not trusted with more
 _WARNING_ERROR = 0.01  # an error above this is a warning, even where no tolerance was asked for
@@ -51,20 +52,20 @@ def first_spec(losses: LossModel, spec: NodeSpec) -> tuple[NodeSpec, Conditional
         spec = replace(spec, samples=_first_samples(losses, spec))
         return spec, at_nodes(losses, spec)
     given = at_nodes(losses, spec)
-    while given.work * spec.passes > _MOST_FIRST_WORK and spec.resolution > _COARSEST_RESOLUTION:
+    while given.work * spec.passes > _MOST_FIRST_WORK and spec.resolution > COARSEST_RESOLUTION:
         spec = replace(spec, resolution=spec.resolution / REFINE)
         given = at_nodes(losses, spec)
     return spec, given
 
 
 def _first_samples(losses: LossModel, spec: NodeSpec) -> int:
-    if losses.target_error >= _LOOSE_TOLERANCE:
-        return _FEWEST_SAMPLES
     wanted = _FIRST_SAMPLES
-    if spec.tilt and losses.sampled_factors.common.shape[1] > 1:
+    if losses.target_error >= _LOOSE_TOLERANCE:
+        wanted = _FEWEST_SAMPLES
+    elif spec.tilt and losses.sampled_factors.common.shape[1] > 1:
         wanted *= 2  # an allocation over several factors would need a second round about every other time
     afforded = 2 ** math.floor(math.log2(losses.work / losses.sample_cost / spec.passes))
-    return max(min(wanted, afforded), _FEWEST_SAMPLES)
+    return max(min(wanted, afforded), _FEWEST_SAMPLES if losses.factors.closed_form else _FEWEST_ON_PATHS)
 
 
 def more_samples(samples: int, error: float, tolerance: float, afforded: float, convergence: float = 1.0) -> int:

@@ -26,6 +26,15 @@ class Law:
     losses: Array
     probabilities: Array
 
+    @classmethod
+    def of(cls, losses: Array, weights: Array, in_sorted_runs: bool = False) -> "Law":
+        """From weighted losses in any order. A stable sort is the quicker one where it has only to merge runs."""
+        order = np.argsort(losses, kind="stable" if in_sorted_runs else None)
+        ascending = losses[order]
+        distinct = np.flatnonzero(np.diff(ascending, prepend=-np.inf))
+        mass = np.add.reduceat(weights[order], distinct)
+        return cls(ascending[distinct], mass / mass.sum())
+
     @cached_property
     def _at_least(self) -> Array:
         """P(L >= each loss), and then a zero. It is summed from the far end, where the small probabilities are."""

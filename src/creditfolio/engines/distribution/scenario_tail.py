@@ -21,7 +21,7 @@ from creditfolio.models.factors import Nodes
 from creditfolio.models.loss_model import WORK, LossModel
 from creditfolio.models.nodes.quadrature import NodeSpec
 from creditfolio.models.nodes.sobol import SCRAMBLES, TAIL, Sampler, sampled_description
-from creditfolio.numerics.arrays import Array, Index, padded
+from creditfolio.numerics.arrays import Array, Floats, Index, padded
 from creditfolio.numerics.threads import in_order, slices
 
 _TASK = 2**14  # scenarios at once
@@ -101,14 +101,23 @@ class ScenarioTail:
 
     def laws(self) -> list[Law]:
         """The law of all the scenarios, then that of each scramble by itself."""
-        return list(in_order(self.law, [slice(None), *slices(SCRAMBLES, 1)], "Loss distribution"))
+        by_scramble = list(in_order(self.law, slices(SCRAMBLES, 1), "Loss distribution"))
+        losses = np.concatenate([law.losses for law in by_scramble])
+        mass = np.concatenate(
+            [law.probabilities * weight for law, weight in zip(by_scramble, self.weights.sum(1), strict=True)]
+        )
+        return [Law.of(losses, mass, in_sorted_runs=True), *by_scramble]
 
     def law(self, scrambles: slice = slice(None)) -> Law:
         least, most = (float(self._exposure @ each) for each in self._losses.bounds)
         totals = np.clip(self.totals[scrambles].round(_DECIMALS), least, most)
-        values, value_of = np.unique(totals, return_inverse=True)
-        mass = np.bincount(value_of.ravel(), self.weights[scrambles].ravel())
-        return Law(values, mass / mass.sum())
+        return Law.of(totals.ravel(), self.weights[scrambles].ravel())
+
+    def by_row(self) -> Floats:
+        """[row, scenario of any scramble]: each row's loss per unit, whether it is held or not."""
+        rows = np.arange(len(self._exposure))
+        scenarios = (self._scenarios(scramble, part) for scramble in range(SCRAMBLES) for part in self._parts)
+        return np.hstack([self._drawer.by_row(nodes, keys, rows) for nodes, keys in scenarios])
 
     def tail_losses(self, law: Law, level: float) -> Array:
         """[view, row]: each row's mean loss per unit under `law`'s weights for the shortfall at `level`.

@@ -17,18 +17,19 @@ from creditfolio.engines.distribution.scenario_tail import ScenarioTail
 from creditfolio.engines.distribution.steps import MOST_POINTS
 from creditfolio.engines.weights.risk_budget import RiskAndGradient, RiskMeasure
 from creditfolio.models.conditional import Conditional
-from creditfolio.numerics.arrays import Array
+from creditfolio.numerics.arrays import Array, Floats
 from creditfolio.optimiser.mandates.choices import Choices
 from creditfolio.problem.parts.investor_terms import InvestorTerms
 from creditfolio.problem.prepare import Problem
 from creditfolio.problem.variations.positions import position_of
 from creditfolio.solving.accuracy import IntegrationRule, standard_error
 from creditfolio.solving.fixed_weights import loss_moments
-from creditfolio.solving.tail import TOLERANCE, distribute
+from creditfolio.solving.tail import TOLERANCE, TailEstimate, distribute
 
 _DEVIATION_ACCURACY = 1e-6  # a standard deviation is smooth, and exact on its nodes
 _SAMPLED_DEVIATION_ACCURACY = 2e-5  # on sampled nodes it is summed in single precision
 _SHORTFALL_ACCURACY = 1e-4  # a tenth of the tolerance to which a shortfall is reported
+_SAME_WEIGHT = 1e-9
 _SHARE_OF_ERROR = 0.25  # a sampled shortfall's accuracy is at best this share of its standard error
 
 # A solve needs many shortfalls, so each gets a small share of the work and a loose tolerance.
@@ -46,7 +47,7 @@ class RiskMeasures:
         self._problem = problem
         self._choices = choices
         self._aversion = terms.aversion / terms.growth
-        self._shortfalls: dict[float, RiskMeasure] = {}
+        self._shortfalls: dict[float, _Shortfall] = {}
 
     @cached_property
     def volatility(self) -> RiskMeasure:
@@ -61,6 +62,11 @@ class RiskMeasures:
         if level not in self._shortfalls:
             self._shortfalls[level] = _Shortfall(self._problem, self._choices, self._aversion, level)
         return self._shortfalls[level]
+
+    def confirmed_tail(self, level: float, bonds: Array) -> TailEstimate | None:
+        """The law by which a budget on this shortfall was confirmed, if that was for these very weights of bonds."""
+        last = self._shortfalls[level].last_reported if level in self._shortfalls else None
+        return last[1] if last and np.allclose(last[0], bonds, rtol=0, atol=_SAME_WEIGHT) else None
 
 
 def _deviation_accuracy(problem: Problem) -> float:
@@ -119,10 +125,14 @@ class _Shortfall(RiskMeasure):
         self._quick = problem.with_losses(equity=None).cheaper(_QUICK_WORK_SHARE, _QUICK_TOLERANCE)
         self._rule: IntegrationRule | None = None
         self._volatility_per_unit = 0.0
+        self._path_losses: Floats | None = None  # [row, scenario]
+        self.last_reported: tuple[Array, TailEstimate] | None = None  # with the weights of the bonds
 
     def reported(self, weights: Array) -> float:
-        position = position_of(self._problem, self._choices.to_bonds(weights))
+        bonds = self._choices.to_bonds(weights)
+        position = position_of(self._problem, bonds)
         found = distribute(position.problem.with_losses(equity=None), position.weights, [self._level])
+        self.last_reported = bonds, found
         return found.laws[0].shortfall(self._level)
 
     def compute(self, weights: Array) -> RiskAndGradient:
@@ -131,7 +141,8 @@ class _Shortfall(RiskMeasure):
             return RiskAndGradient(0.0, expected_loss, 0.0)
         rule = self._rule or self._settle_rule(weights)
         if isinstance(rule, ScenarioTail):
-            law, gradient = self._drawn(weights, rule)
+            draw = self._drawn if self._quick.losses.factors.closed_form else self._on_paths
+            law, gradient = draw(weights, rule)
         else:
             assert isinstance(rule, Conditional)
             law, gradient = self._convolved(weights, rule)
@@ -157,6 +168,15 @@ class _Shortfall(RiskMeasure):
         drawn = first.again(weights)
         law = drawn.law()
         return law, drawn.tail_losses(law, self._level)[0]
+
+    def _on_paths(self, weights: Array, first: ScenarioTail) -> tuple[Law, Array]:
+        """The same from one table of every row's losses, since paths are too costly to draw again."""
+        if self._path_losses is None:
+            self._path_losses = first.by_row()
+        totals = np.einsum("r,rs->s", weights, self._path_losses)
+        chances = first.weights.ravel() / first.weights.sum()
+        law = Law.of(totals, chances)
+        return law, np.einsum("rs,s->r", self._path_losses, chances * law.tail_weights(self._level, totals))
 
     def _convolved(self, weights: Array, given: Conditional) -> tuple[Law, Array]:
         """The law of the loss and each row's mean loss in its tail, on a lattice that grows with the weights."""

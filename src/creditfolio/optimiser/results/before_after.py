@@ -115,7 +115,8 @@ class Appraisal:
         if not weights.any():
             return [figures | {"volatility": 0.0, "expected_shortfall": 0.0, "numerical_error": 0.0}]
         problem = problem.cheaper(_WORK_SHARE, _TOLERANCE)
-        found = distribute(problem, weights, [TAIL_LEVEL], to_tolerance=True)
+        confirmed = self.mandate.measures.confirmed_tail(TAIL_LEVEL, bonds)
+        found = confirmed or distribute(problem, weights, [TAIL_LEVEL], to_tolerance=True)
         volatilities = shape(loss_moments(problem.losses, weights).figures["moments"])["volatility"]
         shortfalls = [law.shortfall(TAIL_LEVEL) for law in found.laws]
         # Either may be exact, with one view, while the other is sampled.

@@ -32,7 +32,7 @@ from creditfolio.optimiser.solution.modelled_gain import modelled_gain
 from creditfolio.optimiser.solution.sampling_errors import sampling_errors
 from creditfolio.problem.parts.investor_terms import InvestorTerms
 from creditfolio.problem.prepare import Problem
-from creditfolio.solving.accuracy import MOST_SAMPLES, MOST_WORK, REFINE, first_spec, more_samples
+from creditfolio.solving.accuracy import COARSEST_RESOLUTION, MOST_SAMPLES, MOST_WORK, REFINE, first_spec, more_samples
 from creditfolio.solving.fixed_weights import ruin_tilt
 
 # The work of a solve, in passes over one row's outcomes at every node. It sets how many nodes can be afforded.
@@ -45,7 +45,7 @@ _LARGEST_HOLDING = 0.25
 _LARGEST_SAMPLED_HOLDING = 0.02
 
 # Tolerances on the optimality conditions, as weights.
-_START_TOLERANCE = 1e-3  # for a start from one scramble
+_START_TOLERANCE = 1e-3  # for a start from a few nodes
 _FINEST_SAMPLED_TOLERANCE = 3e-6  # anything finer is lost in the kernels' single precision
 _LOOSEST_TOLERANCE = 1e-5
 
@@ -129,14 +129,23 @@ class Optimizer:
         return self._fail() if gain is None else gain
 
     def _solved_gain(self, program: Program, start: Solution) -> float | None:
-        """Sampled weights come from one scramble and are valued on all. Their error then counts only as its square."""
+        """Costly weights come from a few nodes and are valued on all. Their error then counts only as its square."""
         point = None
-        if self._losses.sampled:
-            found = maximise(self.objective.on(0), self.beside_equity(program, self.equity), start, self._tolerance)
+        if (rough := self._rough_objective()) is not None:
+            found = maximise(rough, self.beside_equity(program, self.equity), start, self._tolerance)
             point = None if found is None else self.objective.at(found.weights, program.cost(found.weights))
         if point is None and (found := self._solve(program, start)) is not None:
             point = found.point
         return None if point is None else point.certainty_equivalent - self.solution.point.certainty_equivalent
+
+    def _rough_objective(self) -> Objective | None:
+        """On one scramble or the coarsest rule. None where a solve on all the nodes is cheap."""
+        if self._losses.sampled:
+            return self.objective.on(0)
+        if not self._losses.outcomes.follows_market:
+            return None
+        given = at_nodes(self._losses, replace(self._spec, resolution=COARSEST_RESOLUTION))
+        return Objective(given, self._earned, self._losses.expected_loss, self.objective.preferences)
 
     def _modelled_gain(self, program: Program) -> float | None:
         """Where each solve is costly, the optimum's quadratic model may do."""
@@ -204,11 +213,11 @@ class Optimizer:
         return found.solution
 
     def _first_solution(self) -> Solution:
-        """On sampled nodes, one scramble alone takes most of Newton's steps, at a fraction of their cost."""
+        """Where nodes are costly, a few of them take most of Newton's steps."""
         start = None
         equity_step = _FIRST_EQUITY_STEP
-        if self._losses.sampled:
-            start = self._solve_with_equity(self.objective.on(0), None, equity_step, _START_TOLERANCE)
+        if (rough := self._rough_objective()) is not None:
+            start = self._solve_with_equity(rough, None, equity_step, _START_TOLERANCE)
             equity_step = _NEXT_EQUITY_STEP
         return self._solve_with_equity(self.objective, start, equity_step, self._tolerance) or self._fail()
 
