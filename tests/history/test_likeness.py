@@ -52,6 +52,7 @@ def test_a_year_dated_by_its_first_day_is_that_whole_year():
     assert cf.fit(defaults=dated, until=f"{last}-06-30").pd == cf.fit(defaults=years, until=last - 1).pd
 
 
+@pytest.mark.slow
 def test_layouts_that_hold_the_same_spreads():
     truth = cf.fit(spreads=table(spread=SPREADS)).spread_volatility
     named = pd.DataFrame({"date": MONTHS.strftime("%b-%y"), "spread": SPREADS})

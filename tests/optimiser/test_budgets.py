@@ -146,6 +146,7 @@ def test_budgets_hold_as_risk_measures_them_in_a_larger_book(model):
     after = portfolio_of(frame.assign(market_value=result.weights.to_numpy()))
     same_market = replace(model, market_spreads=result.market_spreads)
     assert 0.0498 < cf.risk(after, same_market, levels=0.99).expected_shortfall[0.99] * result.allocation <= 0.05
+    assert 0.0498 < result.after["expected_shortfall"] <= 0.05
 
 
 @pytest.mark.parametrize(
@@ -168,5 +169,22 @@ def test_issuers_chosen_among_cutting_planes_meet_the_shortfall_and_lose_little(
     free = cf.optimize(portfolio, model, limits=[cf.MaxShortfall(0.03)])
     few = cf.optimize(portfolio, model, limits=[cf.MaxShortfall(0.03), cf.MaxIssuers(2)])
     assert (few.weights > 0).sum() == 2 < (free.weights > 0).sum()
-    assert few.after["expected_shortfall"] <= 0.03 * 1.02
+    assert few.after["expected_shortfall"] <= 0.03
     assert few.heuristic_cost == pytest.approx(free.certainty_equivalent - few.certainty_equivalent, abs=2e-5)
+
+
+@pytest.mark.slow
+def test_a_shortfall_on_paths_is_met_and_no_shift_between_issuers_does_better():
+    frame, model = FRAME.iloc[:3], cf.DefaultModel(default_model="first-passage", correlation=0.3)
+    result = cf.optimize(portfolio_of(frame), model, INVESTOR, cf.MaxShortfall(0.05))
+
+    def gain_at_the_budget(mix):
+        bonds = portfolio_of(frame.assign(market_value=mix))
+        allocation = 0.05 / cf.risk(bonds, model, levels=0.99).expected_shortfall[0.99]
+        return cf.allocate(bonds, model, replace(INVESTOR, max_allocation=allocation)).certainty_equivalent - 0.02
+
+    mix = result.weights.to_numpy() / result.allocation
+    assert 0.0495 < result.after["expected_shortfall"] <= 0.05
+    best = gain_at_the_budget(mix)
+    assert result.certainty_equivalent - 0.02 == approx(best, rel=0.02)
+    assert all(gain_at_the_budget(0.7 * mix + 0.3 * one) < 1.005 * best for one in np.eye(3))

@@ -179,7 +179,9 @@ def test_the_gain_is_split_into_selection_and_timing():
     assert near.after["dts"] == approx(0.98 * near.before["dts"])
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".json"])
+@pytest.mark.parametrize(
+    "suffix", [".csv", *(pytest.param(each, marks=pytest.mark.slow) for each in (".xlsx", ".json"))]
+)
 @pytest.mark.parametrize("columns", [[], ["identifier"], ["identifier", "face", "price"]])
 def test_risk_on_the_orders_is_what_was_promised(suffix, columns, tmp_path):
     whole = fund(6)[0].drop(columns=columns)

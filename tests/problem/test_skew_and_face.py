@@ -41,7 +41,7 @@ def test_a_skew_that_leaves_no_variance_is_refused():
         cf.risk(bonds, cf.DefaultModel(spread_dof=4, spread_skew=0.6))
 
 
-@pytest.mark.parametrize("inputs", [{}, {"recovery_sd": 0.24}])
+@pytest.mark.parametrize("inputs", [{}, pytest.param({"recovery_sd": 0.24}, marks=pytest.mark.slow)])
 def test_recovery_of_face_value(inputs):
     frame = pd.DataFrame({"issuer": [*"AABCD"], "market_value": 1.0, "price": [60, 120, 100, 35, None]})
     bonds = cf.Portfolio.from_frame(frame.assign(pd="10%", recovery="40%"))

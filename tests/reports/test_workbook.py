@@ -54,9 +54,9 @@ def test_the_report_has_eight_sheets_and_the_first_stands_alone(report, frame, t
     assert first["Decision"].startswith(f"Hold {report.allocation:.1%}")
     assert (first["Allocation to hold"], first["CS01"]) == pytest.approx((report.allocation, report.risk.cs01))
     assert first.keys() >= set(book.sheetnames[1:])
-    holdings = pd.read_excel(tmp_path / "report.xlsx", "Holdings")
+    holdings = pd.read_excel(tmp_path / "report.xlsx", "Holdings", engine="calamine")
     assert holdings["Market value"].tolist() == sorted(frame["market_value"], reverse=True)
-    issuers = pd.read_excel(tmp_path / "report.xlsx", "Issuers", index_col=0)
+    issuers = pd.read_excel(tmp_path / "report.xlsx", "Issuers", index_col=0, engine="calamine")
     assert issuers["Best weight in wealth"].to_dict() == pytest.approx(report.optimization.weights.to_dict())
 
 

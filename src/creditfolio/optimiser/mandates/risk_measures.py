@@ -34,6 +34,7 @@ _SHARE_OF_ERROR = 0.25  # a sampled shortfall's accuracy is at best this share o
 
 # A solve needs many shortfalls, so each gets a small share of the work and a loose tolerance.
 _QUICK_WORK_SHARE = 0.02
+_PATHS_WORK_SHARE = 0.15  # paths are drawn only once
 _QUICK_TOLERANCE = 0.005
 _POINTS_PER_DEVIATION = 250  # of the quick shortfall's lattice
 _FEW_ROWS = 400  # beyond these, the lattice gets finer as the root of the number of rows held
@@ -122,7 +123,8 @@ class _Shortfall(RiskMeasure):
         self._problem = problem
         self._choices = choices
         self._level = level
-        self._quick = problem.with_losses(equity=None).cheaper(_QUICK_WORK_SHARE, _QUICK_TOLERANCE)
+        share = _QUICK_WORK_SHARE if problem.losses.factors.closed_form else _PATHS_WORK_SHARE
+        self._quick = problem.with_losses(equity=None).cheaper(share, _QUICK_TOLERANCE)
         self._rule: IntegrationRule | None = None
         self._volatility_per_unit = 0.0
         self._path_losses: Floats | None = None  # [row, scenario]
