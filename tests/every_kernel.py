@@ -55,6 +55,7 @@ def figures():
     found = expectations(laws, np.full(4, 0.25))
     by_bond = CompiledLaws.at(sampled_nodes(book_of(BONDS).by_bond(), 256), np.arange(2), slice(0, 4), np.float64)
     found["single bonds"] = by_bond.survivor_loss
+    found["an issuer's bonds together"] = by_bond.log_mgf(np.ones(1), np.full(2, 0.25))
     found["expected losses"] = sampled_nodes(book_of(BONDS), 256, tolerance=0.1).model.expected_loss
     alike = portfolio_of(ladders(13).groupby("issuer").head(1).assign(pd=0.02, recovery=0.4, market_value=1.0))
     lattice, found["counted defaults"] = _lattice(alike, np.full(13, 1 / 13), 0.6 / 13)

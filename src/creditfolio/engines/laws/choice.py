@@ -16,7 +16,7 @@ COMPILED_ORDER = 5
 def laws_at(given: Conditional, block: int, rows: Index, nodes: slice, dtype: Any = np.float64) -> ConditionalLaws:
     """`rows` must keep each issuer's bonds together.
 
-    A `dtype` of np.float32 lets the kernels work in single precision, which is enough for moments but not for tilts.
+    A `dtype` of np.float32 lets the kernels work in single precision, which is enough for moments and mild tilts.
     """
     if not given.compiled:
         return ListedLaws.at(given, block, rows, nodes)

@@ -103,6 +103,17 @@ class CompiledLaws(ConditionalLaws):
             self.sums.summed_logs(self._tilted(u[some], exposure, 0.0, 1, None), self._counted(), logs[some])
         return logs[..., None]
 
+    def issuer_total(self, values: Array) -> Array:
+        """Tables in the kernel's layout have their rows last in memory, along which NumPy's sums are slow."""
+        if self.issuer_starts is None or self.sums is array_sums or values.ndim == 1:
+            return super().issuer_total(values)
+        rows_last = np.ascontiguousarray(values.T)
+        totals = np.empty_like(rows_last)
+        by_line = (-1, len(values))
+        bounds = np.append(self.issuer_starts, len(values))
+        self.sums.issuer_totals(rows_last.reshape(by_line), bounds, totals.reshape(by_line))
+        return totals.T
+
     def _tilted(self, t: Array, exposure: Array, about: Array | float, count: int, of: LossFunction | None) -> Floats:
         size, total = self._issuer_loss(exposure)
         worst = self.issuer_total(exposure * self.worst)
@@ -115,7 +126,7 @@ class CompiledLaws(ConditionalLaws):
         """
         if self.issuer_starts is None:
             return exposure, None
-        return 1.0, lambda loss: self.issuer_total(loss * exposure[:, None, None])
+        return 1.0, lambda loss: self.issuer_total(loss * exposure.astype(loss.dtype)[:, None, None])
 
     def _integrand(
         self,

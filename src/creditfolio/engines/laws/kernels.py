@@ -19,7 +19,7 @@ import numpy as np
 
 from creditfolio.engines.laws.array_sums import Integrand, Latent, Points
 from creditfolio.engines.laws.base import LEAST_EXPONENT, PRODUCT_RUN
-from creditfolio.numerics.arrays import Array, Floats
+from creditfolio.numerics.arrays import Array, Floats, Index
 from creditfolio.numerics.compiled import kernel, subroutine
 from creditfolio.numerics.elementary import Real, exponential, normal_cdf
 
@@ -174,6 +174,20 @@ def _expect(
                         state = np.uintp(first + step)
                         total += chances[state, row] * table[state, function, row]
                     out[function, node, row] = total
+
+
+@kernel
+def issuer_totals(values: Floats, bounds: Index, out: Floats) -> None:
+    """out[line, row] = the total of values[line] over the row's issuer. Issuer i has the rows from bounds[i] on."""
+    for line in range(len(values)):
+        for issuer in range(len(bounds) - 1):
+            first = np.uintp(bounds[issuer])
+            end = np.uintp(bounds[issuer + 1])
+            total = 0.0
+            for row in range(first, end):
+                total += values[line, row]
+            for row in range(first, end):
+                out[line, row] = total
 
 
 @kernel

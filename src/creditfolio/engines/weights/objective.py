@@ -13,7 +13,7 @@ of Wise and Bhansali (2002).
 
 import copy
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ _SKETCH_NODES = 1024  # so many sampled nodes give the Hessian to a few percent,
 _FAR_FROM_RUIN = 0.02  # wealth left at worst. Below it, a few nodes may hold all the curvature, so all are used.
 _MANY_BONDS = 100  # among more, holdings are too small to change how an issuer's bonds correlate, so that is kept
 _NO_WEIGHT = 1e-18  # a run of nodes with so little of the posterior is skipped
+_MILD_TILT = 30  # exp() of minus so much, times a rare outcome's chance, still fits single precision
 _EXACT_ERROR = 1e-9  # of the sum of exponentials
 _RANGE_MARGIN = 1.08  # a coarser sum covers this much more than wealth's range, so that small steps can keep it
 
@@ -46,6 +47,7 @@ class Point:
     t: Array
     posterior: Array  # [t, node]
     equity_gradient: float = 0.0
+    precision: Any = np.float64  # enough for the derivatives here
 
 
 class _Exponentials(NamedTuple):
@@ -168,6 +170,7 @@ class Objective:
         logs += (log_omega - t * least)[:, None]
         log_marginal = log_sum_exp(logs.ravel())  # log E[U'(W)]
         posterior = np.exp(logs - log_marginal)
+        largest_swing = self._given.model.concentration(weights * (self._given.worst - self._given.best))
         return Point(
             weights,
             least_wealth=least_from_bonds if utility.has_ruin else 1.0,
@@ -176,14 +179,15 @@ class Objective:
             t=t,
             posterior=posterior,
             equity_gradient=preferences.equity_growth * float((posterior * tilted_return).sum()) - preferences.growth,
+            precision=np.float32 if t.max() * largest_swing < _MILD_TILT else np.float64,
         )
 
     def _log_terms(self, weights: Array, t: Array) -> Array:
-        blocks = self._laws.by_block(weights)
+        blocks = [self._given.tiles(rows[weights[rows] != 0]) for rows in self._given.blocks]
 
         def over(nodes: slice) -> Array:
             logs = np.tile(self._log_weight[self._within_view(nodes)], (len(t), 1))
-            for block, (held, _) in enumerate(blocks):
+            for block, held in enumerate(blocks):
                 given_inner = self._given.inner_log_weight(block, nodes)[None]
                 for rows in held:
                     given_inner = given_inner + self._laws.at(block, rows, nodes).log_mgf(t, weights[rows])
@@ -200,7 +204,8 @@ class Objective:
             posterior = point.posterior[:, self._within_view(nodes)]
             gradient = np.zeros(len(self.premium))
             for rows in held:
-                total, first = self._laws.at(0, rows, nodes).tilted(point.t, point.weights[rows], self._earned[rows], 2)
+                laws = self._laws.at(0, rows, nodes, point.precision)
+                total, first = laws.tilted(point.t, point.weights[rows], self._earned[rows], 2)
                 gradient[rows] = -((first / total)[..., 0] @ posterior[..., None]).sum((0, 2))
             if len(idle):
                 means = self._laws.means(0, idle, nodes)[..., 0]
@@ -246,7 +251,7 @@ class Objective:
     def _add_block(self, run: RunSums, block: int, rows: BlockRows, nodes: slice, point: Point, earned: Array) -> None:
         inner_logs = self._given.inner_log_weight(block, nodes)[None]
         for tile in rows.held:
-            laws = self._laws.at(block, tile, nodes)
+            laws = self._laws.at(block, tile, nodes, point.precision)
             total, first, second = laws.tilted(point.t, point.weights[tile], earned[tile], 3)
             if inner_logs.shape[2] > 1:
                 inner_logs = inner_logs + _log_product(total[:, laws.one_per_issuer])
