@@ -25,9 +25,7 @@ _MOST_STEP_SCALE = 1000  # steps are multiplied by the number of rows, which bri
 _TOLERANCE = 1e-10  # on the scaled QP's residuals and gap: well inside SLACK, and the least it reaches reliably
 _MOST_ITERATIONS = 100  # a solvable QP takes 10 to 30; the rest is spent on proving that there is no solution
 _SNAP = 1e-7  # the most, summed over all rows, by which weights are moved onto a bound or onto today's
-# A working set is quicker than the whole QP only with more rows than these, and more factors on each.
-_FEW_ROWS = 300
-_FEW_FACTORS = 12
+_FEW_ROWS = 300  # a working set is quicker than the whole QP only with more
 _ENTERING = 60  # rows that join the working set at a time, at the least
 
 
@@ -69,7 +67,7 @@ def _search(program: Program, weights: Array, model: Derivatives) -> tuple[Step 
     if (program.lower > program.upper).any():
         return None, "infeasible"
     factors = model.factor_matrix()
-    if len(weights) > _FEW_ROWS and factors.nnz > _FEW_FACTORS * len(weights):
+    if len(weights) > _FEW_ROWS:
         step = _on_working_set(program, weights, model, factors)
         if step is not None:
             return step, "solved"
@@ -77,7 +75,7 @@ def _search(program: Program, weights: Array, model: Derivatives) -> tuple[Step 
 
 
 def _on_working_set(program: Program, weights: Array, model: Derivatives, factors: sparse.csr_array) -> Step | None:
-    """Dense factors make the QP slow, and most rows of a wide choice stay at zero.
+    """Many rows make the QP slow, and most rows of a wide choice stay at zero.
 
     So it is solved over some rows, which take in those that would gain by rising until there are none. None if the set
     grows to half of all rows, or cannot meet the limits.
