@@ -26,7 +26,6 @@ LARGE = {
     "engines.weights.objective._SKETCH_NODES": 1,
     "engines.weights.newton._COSTLY": 0,
     "engines.weights.quadratic._FEW_ROWS": 0,
-    "engines.weights.quadratic._FEW_FACTORS": 0,
     "engines.weights.quadratic._ENTERING": 2,
     "models.conditional.TILE_ROWS": 16,
     "optimiser.solution.solver._MANY_ROWS": 0,
