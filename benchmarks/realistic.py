@@ -145,16 +145,16 @@ def worth(frame: pd.DataFrame, choices: list[Array], scenarios: int) -> Array:
 
 def realistic_model(folder: Path) -> None:
     frame = fund(1000)
-    baseline = call(numpy_allocation, frame, SCENARIOS, repeats=1)
+    baseline = call(numpy_allocation, frame, SCENARIOS)
     tail = np.sort(baseline.answer[2].reshape(20, -1))[:, -SCENARIOS // 20_000 :].mean(1)  # by batch, at 99.9%
     works = {"allocate": (allocation,), "risk": (risk,), "optimize": (weights,), "simulate": (simulation, SCENARIOS)}
     rows, ours = [], {}
     for name, (work, *more) in works.items():
-        ours[name], every = (call(work, frame, *more, every_input) for every_input in (False, True))
+        ours[name], every = (call(work, frame, *more, every_input, repeats=15) for every_input in (False, True))
         faster, dearer = baseline.seconds / ours[name].seconds, every.seconds / ours[name].seconds
         rows.append((f"`cf.{name}`", ours[name], f"{faster:.1f}x", every, f"{dearer:.1f}x"))
     table(f"The realistic model; NumPy takes {baseline}", ("work", "cost", "faster", "every input", "dearer"), rows)
-    loose = call(allocation, frame, False, 2 * baseline.answer[1] / baseline.answer[0])
+    loose = call(allocation, frame, False, 2 * baseline.answer[1] / baseline.answer[0], repeats=15)
     print(
         f"\nStandard errors of the allocation: {ours['allocate'].answer[1]:.5f}, and NumPy's {baseline.answer[1]:.5f}. "
         f"Of the 99.9% shortfall: {ours['risk'].answer[1]:.5f}, and {tail.std(ddof=1) / len(tail) ** 0.5:.5f}. "
@@ -177,7 +177,7 @@ def against_cvxpy(folder: Path) -> None:
 def realistic_scaling(folder: Path) -> None:
     rows = []
     for name, work in {"allocate": allocation, "risk": risk, "optimize": weights}.items():
-        small, large = (call(work, fund(count), repeats=2) for count in (1000, 10_000))
+        small, large = (call(work, fund(count), repeats=4) for count in (1000, 10_000))
         rows.append((f"`cf.{name}`", small, large, f"{large.seconds / small.seconds:.1f}x"))
     table("The realistic model by size", ("work", "1,000 issuers", "10,000", "ratio"), rows)
     fund(3000).to_csv(path := folder / "fund.csv", index=False)

@@ -194,6 +194,10 @@ class LossModel:
         _, like = distinct_rows(np.column_stack([self.levels, factors.common, factors.specific, factors.block]))
         return like
 
+    def most_points(self, fitting: int) -> int:
+        """Of the nodes or scenarios that fit in memory. Only a tolerance that was asked for may take them all."""
+        return fitting if self.tolerance else fitting // 2
+
     def concentration(self, exposure: Array) -> float:
         """The largest exposure to one issuer."""
         by_issuer = exposure if self.owner is None else np.bincount(self.owner, exposure)

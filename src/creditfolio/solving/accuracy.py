@@ -122,7 +122,9 @@ def _add_samples(
         error = max((_sampling_error(name, figures[name], floor) for name in decisive), default=0.0)
         spent += spec.samples
         passes = spec.passes + given.tilted_passes
-        afforded = min(losses.work / losses.sample_cost / passes - spent, MOST_SAMPLES * losses.work / WORK)
+        afforded = min(
+            losses.work / losses.sample_cost / passes - spent, losses.most_points(MOST_SAMPLES) * losses.work / WORK
+        )
         samples = more_samples(spec.samples, error, losses.target_error, afforded)
         if not samples:
             return Settled(figures, given, error)

@@ -45,7 +45,7 @@ _PATH_SAVING = 8  # one drawn path is that much cheaper than a density carried o
 _FIRST_SCENARIOS = 2**15
 _TYPICAL_ERROR = 0.004  # what _FIRST_SCENARIOS reach, on three levels
 _FEWEST_SCENARIOS = 2**13
-_MOST_SCENARIOS = 2**21  # and twice as many for a tolerance that was asked for
+_MOST_SCENARIOS = 2**22
 _CONVERGENCE = 0.55  # the issuers' own noise keeps this near plain sampling's 0.5
 _FEWEST_HITS = 30  # an exceedance seen in fewer scenarios has no standard error to speak of
 
@@ -205,7 +205,7 @@ def _from_scenarios(
 ) -> TailEstimate:
     tolerance = _tolerance(losses)
     tail = ScenarioTail(losses, exposure)
-    afforded = min(losses.work / _scenario_cost(losses), _MOST_SCENARIOS * (2 if losses.tolerance else 1))
+    afforded = min(losses.work / _scenario_cost(losses), losses.most_points(_MOST_SCENARIOS))
     worst = float(exposure @ losses.bounds.worst)
     passable = [loss for loss in thresholds if loss < worst]
     count = _FEWEST_SCENARIOS if tolerance > 2 * _TYPICAL_ERROR or afforded < _FIRST_SCENARIOS else _FIRST_SCENARIOS
