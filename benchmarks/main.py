@@ -104,7 +104,7 @@ def scaling(folder: Path) -> None:
     frames = [portfolios.distinct(count) for count in (1_000, 10_000, 100_000)]
     paths = [_saved(frame, folder) for frame in frames]
     found = {
-        f"`cf.{name}`": [call(work, frame, *more, repeats=2 + 10_000 // len(frame)) for frame in frames]
+        f"`cf.{name}`": [call(work, frame, *more, repeats=4 + 10_000 // len(frame)) for frame in frames]
         for name, work, more in (
             ("allocate", ours.allocation, ()),
             ("risk", ours.risk, ()),

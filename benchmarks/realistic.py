@@ -23,7 +23,7 @@ EVERY_INPUT = {
     "spread_drift": 0.02, "spread_reversion": 0.2, "spread_dof": 5, "issuer_spread_volatility": 0.25,
     "constant_duration": True, "market_pd_weight": 0.3, "recovery_sd": 0.2, "recovery_correlation": 0.4,
 }  # fmt: skip
-CVXPY_ISSUERS = (200, 400)
+CVXPY_ISSUERS = (400, 1000)
 _BATCH_DRAWS = 2**16  # stays in the processor's cache, which is NumPy's fastest
 
 
@@ -164,7 +164,7 @@ def realistic_model(folder: Path) -> None:
 
 
 def against_cvxpy(folder: Path) -> None:
-    """CVXPY gets 10,000 scenarios. Its time and memory grow about with the square of the issuers."""
+    """CVXPY gets 10,000 scenarios."""
     rows = []
     for count in CVXPY_ISSUERS:
         frame = fund(count)

@@ -30,6 +30,7 @@ from creditfolio.numerics.threads import in_order, slices
 _SKETCH_NODES = 1024  # so many sampled nodes give the Hessian to a few percent, which is all that Newton's method needs
 _FAR_FROM_RUIN = 0.02  # wealth left at worst. Below it, a few nodes may hold all the curvature, so all are used.
 _MANY_BONDS = 100  # among more, holdings are too small to change how an issuer's bonds correlate, so that is kept
+_IDLE_ROWS = 2048  # at once, whose moments then stay in the processor's cache
 _NO_WEIGHT = 1e-18  # a run of nodes with so little of the posterior is skipped
 _MILD_TILT = 30  # exp() of minus so much, times a rare outcome's chance, still fits single precision
 _EXACT_ERROR = 1e-9  # of the sum of exponentials
@@ -256,10 +257,11 @@ class Objective:
             if inner_logs.shape[2] > 1:
                 inner_logs = inner_logs + _log_product(total[:, laws.one_per_issuer])
             run.add(tile, first / total, second / total)
-        if len(rows.idle):
-            mean, square = self._laws.moments(block, rows.idle, nodes, 2)
-            about = earned[rows.idle, None, None]
-            run.add(rows.idle, (mean - about)[None], (square - about * (2 * mean - about))[None])
+        for some in slices(len(rows.idle), _IDLE_ROWS):
+            idle = rows.idle[some]
+            mean, square = self._laws.moments(block, idle, nodes, 2)
+            about = earned[idle, None, None]
+            run.add(idle, (mean - about)[None], (square - about * (2 * mean - about))[None])
         run.close_block(np.exp(inner_logs - log_sum_exp(inner_logs)[..., None]))
 
     def _correlations_at(self, point: Point) -> list[HessianFactor]:
