@@ -23,7 +23,7 @@ EVERY_INPUT = {
     "spread_drift": 0.02, "spread_reversion": 0.2, "spread_dof": 5, "issuer_spread_volatility": 0.25,
     "constant_duration": True, "market_pd_weight": 0.3, "recovery_sd": 0.2, "recovery_correlation": 0.4,
 }  # fmt: skip
-CVXPY_ISSUERS = (400, 1000)
+CVXPY_ISSUERS = (200, 400)
 _BATCH_DRAWS = 2**16  # stays in the processor's cache, which is NumPy's fastest
 
 
